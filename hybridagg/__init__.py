@@ -1,0 +1,1 @@
+"""Predict and control what a large population of electric loads does."""

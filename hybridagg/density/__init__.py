@@ -1,0 +1,1 @@
+"""The density model: clusters, grid, and the matrices G, C and d."""

@@ -1,0 +1,1 @@
+"""Users' files: TOML documents, tables, quantities, dates and weather."""

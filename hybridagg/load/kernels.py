@@ -1,0 +1,116 @@
+"""Sympy expressions as numpy functions, without generating code.
+
+`lambdify` writes source text and executes it. A list of ufunc calls runs as fast, is built in a
+fraction of the time, can be pickled, and gives a user's names no way into Python.
+"""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+import sympy
+
+from hybridagg.load.system import Expression
+
+
+def _fold(pairwise: Callable[[Any, Any], Any], *operands: Any) -> Any:
+    # Scalars first, so that they are combined before an array is touched.
+    return reduce(pairwise, sorted(operands, key=operator.attrgetter("size")))
+
+
+def _select(*values_and_conditions: Any) -> Any:
+    result: Any = np.float64("nan")
+    values, conditions = values_and_conditions[-2::-2], values_and_conditions[::-2]
+    for value, condition in zip(values, conditions, strict=True):
+        if condition.ndim:
+            result = np.where(condition, value, result)
+        elif condition:
+            result = value
+    return result
+
+
+def _zero(*_: Any) -> np.float64:
+    return np.float64(0)
+
+
+_OPERATIONS: dict[str, Callable[..., Any]] = {
+    "Add": partial(_fold, operator.add),
+    "Mul": partial(_fold, operator.mul),
+    "Min": partial(_fold, np.minimum),
+    "Max": partial(_fold, np.maximum),
+    "And": partial(_fold, np.logical_and),
+    "Or": partial(_fold, np.logical_or),
+    "Not": np.logical_not,
+    "Pow": operator.pow,
+    "Piecewise": _select,
+    "ITE": np.where,
+    "GreaterThan": operator.ge,
+    "StrictGreaterThan": operator.gt,
+    "LessThan": operator.le,
+    "StrictLessThan": operator.lt,
+    "Equality": operator.eq,
+    "Unequality": operator.ne,
+    "Abs": np.abs,
+    "ceiling": np.ceil,
+    "Heaviside": np.heaviside,
+    "DiracDelta": _zero,
+    **{name: getattr(np, name) for name in ("exp", "log", "floor", "sign")},
+    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2")},
+}
+
+
+def supports(node: Expression) -> bool:
+    """Whether a kernel can evaluate this node of an expression."""
+    return not node.args or type(node).__name__ in (*_OPERATIONS, "ExprCondPair")
+
+
+def _constant(node: Expression) -> Any:
+    if node in (sympy.true, sympy.false):
+        return np.bool_(bool(node))
+    return np.float64(float(node) if node.is_extended_real else "nan")
+
+
+class Kernel:
+    """Evaluates expressions together, and each part that they share only once.
+
+    A result is a scalar where its expression reads only scalars. Invalid operations give `nan`
+    or `inf` in silence, because the branch not taken is evaluated too: callers check what they
+    use.
+    """
+
+    def __init__(self, expressions: Iterable[Expression]) -> None:
+        self._constants: list[Any] = []
+        self._reads: dict[str, int] = {}
+        self._steps: list[tuple[int, Callable[..., Any], list[int]]] = []
+        slots: dict[Expression, int] = {}
+        self._results = [self._compile(e, slots) for e in expressions]
+
+    @property
+    def names(self) -> frozenset[str]:
+        """The names that the expressions read."""
+        return frozenset(self._reads)
+
+    def _compile(self, node: Expression, slots: dict[Expression, int]) -> int:
+        if node in slots:
+            return slots[node]
+        parts = [p for pair in node.args for p in pair.args] if node.is_Piecewise else node.args
+        operands = [self._compile(part, slots) for part in parts]
+        slot = slots[node] = len(self._constants)
+        self._constants.append(None if parts or node.is_Symbol else _constant(node))
+        if node.is_Symbol:
+            self._reads[node.name] = slot
+        elif parts:
+            self._steps.append((slot, _OPERATIONS[type(node).__name__], operands))
+        return slot
+
+    def __call__(self, values: Mapping[str, Any]) -> list[Any]:
+        slots = self._constants.copy()
+        for name, slot in self._reads.items():
+            slots[slot] = np.asarray(values[name], dtype=np.float64)
+        with np.errstate(all="ignore"):
+            for slot, operation, operands in self._steps:
+                slots[slot] = operation(*[slots[i] for i in operands])
+        return [slots[i] for i in self._results]

@@ -1,0 +1,116 @@
+"""A load as a hybrid system: modes, a vector field in each, and transitions between them.
+
+Everything here is checked and ready for use. Definitions are substituted, and time is in hours,
+whatever unit the declaration used.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeAlias
+
+import sympy
+
+from hybridagg.arrays import Floats
+
+Expression: TypeAlias = Any
+"""A sympy expression or condition in the symbols of `symbol`."""
+
+
+def symbol(name: str) -> Expression:
+    return sympy.Symbol(name, real=True)
+
+
+class Distribution(Protocol):
+    def quantile(self, share: Floats) -> Floats:
+        """Values that follow the distribution when `share` is uniform on (0, 1)."""
+
+
+@dataclass(frozen=True)
+class State:
+    name: str
+    unit: str | None
+    typical: Expression | None
+    """Of parameters and inputs: a point from which the steady state is reached."""
+    bounds: tuple[Expression, Expression]
+    """Of parameters: walls that the state cannot pass, infinite where there is none."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    unit: str | None
+    default: Expression | None
+    """Of parameters that come earlier in `Load.parameters`."""
+    plausible: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    unit: str | None
+    default: float | None
+    plausible: tuple[float, float] | None
+
+
+@dataclass(frozen=True)
+class Mode:
+    name: str
+    flow: tuple[Expression, ...]
+    """Per state, its change per hour."""
+    noise: tuple[Expression, ...]
+    """Per state, the σ of σ dW (Itô), per √h."""
+    outputs: tuple[Expression, ...]
+    """In the order of `Load.outputs`."""
+
+
+@dataclass(frozen=True)
+class Transition:
+    """One way out of one mode. Exactly one of `when`, `rate` and `command` is set."""
+
+    source: int
+    target: int
+    place: str
+    """Where it was declared, for messages."""
+    when: Expression | None = None
+    rate: Expression | None = None
+    """Per hour."""
+    command: str | None = None
+    only_if: Expression = sympy.true
+    reset: Mapping[int, Expression] = field(default_factory=dict)
+    """By index of the state: its new value, from the values just before the transition."""
+    draws: Mapping[str, Distribution] = field(default_factory=dict)
+    """Names in `reset` that are drawn afresh at each firing, such as the volume of a draw."""
+    min_dwell: Expression = sympy.S.Zero
+    """Of parameters, in hours."""
+
+
+@dataclass(frozen=True, repr=False)
+class Load:
+    """A declared load. Make one with `read_load` or `define_load`."""
+
+    name: str
+    file: str
+    hours_per_time_unit: float
+    states: tuple[State, ...]
+    parameters: tuple[Parameter, ...]
+    inputs: tuple[Input, ...]
+    modes: tuple[Mode, ...]
+    outputs: tuple[str, ...]
+    transitions: tuple[Transition, ...]
+    """In the order of the declaration, one for each mode of a `from` list."""
+    description: str = ""
+
+    @property
+    def commands(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(t.command for t in self.transitions if t.command))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the result's columns, after `time_h`."""
+        units = (f"units_{mode.name}" for mode in self.modes)
+        means = (f"mean_{state.name}" for state in self.states)
+        return (*self.outputs, *units, *means)
+
+    def __repr__(self) -> str:
+        states, modes = [s.name for s in self.states], [m.name for m in self.modes]
+        return f"Load({self.name!r}, states={states}, modes={modes})"

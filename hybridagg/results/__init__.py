@@ -1,0 +1,1 @@
+"""What a run gives back: the solution, its tables and its plots."""

@@ -1,0 +1,1 @@
+"""A population of loads, and what happens to it over time."""

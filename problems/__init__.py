@@ -1,0 +1,1 @@
+"""The bundled loads, one to a folder, with their scenarios."""

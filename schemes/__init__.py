@@ -1,0 +1,1 @@
+"""The bundled finite-volume schemes, one to a file."""
