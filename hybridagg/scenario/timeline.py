@@ -1,0 +1,177 @@
+"""What happens when in a scenario, and the one loop that takes a stepper through it."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.progress import progress
+from hybridagg.scenario.stepping import Stepper
+
+if TYPE_CHECKING:
+    from hybridagg.scenario.scenario import Scenario
+
+INSTANT = 1e-9
+"""Times that are this close, in hours, are one instant."""
+
+_REMEMBERED_LENGTHS = 4096
+_ROW, _KNOT, _COMMAND, _EXTRA = range(4)
+_Event = tuple[float, int, int, str]
+
+
+class Interval(NamedTuple):
+    """One instant, and the stretch of time that follows it. Act on the fields in their order."""
+
+    time: float
+    inputs: dict[str, float]
+    """The inputs that change at this instant, with their exact values."""
+    commands: dict[str, float]
+    row: int | None
+    """The index of the output row to read now, if there is one."""
+    extra: int | None
+    """The index of this instant among the caller's extra times, if it is one of them."""
+    held: dict[str, float]
+    """The ramping inputs, with the values to hold over the stretch."""
+    dt: float
+    """Bit-identical for stretches of equal length, and zero at the end of the scenario."""
+
+    def begin(self, stepper: Stepper) -> None:
+        """Give the stepper what happens at the instant."""
+        if self.inputs or self.commands:
+            stepper.apply(self.inputs, self.commands)
+
+    def finish(self, stepper: Stepper) -> None:
+        """Move the stepper over the stretch."""
+        if self.held:
+            stepper.apply(self.held)
+        if self.dt:
+            stepper.advance(self.dt)
+
+
+def _events(times: Iterable[float], kind: int, name: str = "") -> Iterator[_Event]:
+    return ((float(time), kind, index, name) for index, time in enumerate(times))
+
+
+def _instants(
+    scenario: Scenario, extra_times: Iterable[float]
+) -> Iterator[tuple[float, list[_Event], float]]:
+    """Each instant of the scenario: its time, its events, and the time of the next instant."""
+    streams = [_events(scenario.times, _ROW), _events(extra_times, _EXTRA)]
+    streams += [_events(s.times, _KNOT, name) for name, s in scenario.inputs.items()]
+    streams += [_events(c.times, _COMMAND, name) for name, c in scenario.commands.items()]
+    now, end = 0.0, float(scenario.times[-1])
+    events: list[_Event] = []
+    for event in heapq.merge(*streams):
+        time, kind = event[:2]
+        if time > end + INSTANT:
+            break
+        if time > now + INSTANT:
+            yield now, events, time
+            now, events = time, []
+        if time >= -INSTANT or kind == _KNOT:
+            events.append(event)
+    yield now, events, now
+
+
+class _Inputs:
+    """Follows the inputs from knot to knot, and remembers what a stepper has been told."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._signals = scenario.inputs
+        self._told = dict(scenario.inputs_at(0.0))
+        self._reached: dict[str, float] = {}
+        self.ramps: dict[str, tuple[float, float, float]] = {}
+
+    def pass_knot(self, name: str, index: int) -> None:
+        signal = self._signals[name]
+        time, value = float(signal.times[index]), float(signal.values[index])
+        self._reached[name] = value
+        self.ramps.pop(name, None)
+        if signal.linear and index + 1 < len(signal.times):
+            end, goal = float(signal.times[index + 1]), float(signal.values[index + 1])
+            if goal != value and end > time:
+                self.ramps[name] = (time, value, (goal - value) / (end - time))
+
+    def changes(self, now: float) -> dict[str, float]:
+        values, self._reached = self._reached, {}
+        for name, (time, value, slope) in self.ramps.items():
+            values[name] = value + slope * (now - time) if now > time + INSTANT else value
+        if values:
+            values = {name: value for name, value in values.items() if value != self._told[name]}
+            self._told.update(values)
+        return values
+
+
+def intervals(
+    scenario: Scenario, longest_step: float, extra_times: Iterable[float] = ()
+) -> Iterator[Interval]:
+    """The scenario cut at its rows, knots and commands, and at the ascending `extra_times`.
+
+    While an input ramps, time is cut further, into equal pieces of at most `longest_step`.
+    """
+    inputs = _Inputs(scenario)
+    lengths: dict[int, float] = {}
+
+    def usual(length: float) -> float:
+        # Differences of times carry rounding errors: use the first that fell in this microsecond.
+        if len(lengths) > _REMEMBERED_LENGTHS:
+            lengths.clear()
+        return lengths.setdefault(round(length * 3.6e9), length)
+
+    for now, events, following in _instants(scenario, extra_times):
+        row = extra = None
+        commands: dict[str, float] = {}
+        for _, kind, index, name in events:
+            if kind == _ROW:
+                row = index
+            elif kind == _KNOT:
+                inputs.pass_knot(name, index)
+            elif kind == _EXTRA:
+                extra = index
+            elif chance := float(scenario.commands[name].probabilities[index]):
+                commands[name] = chance + commands.get(name, 0.0) * (1 - chance)
+        length = usual(following - now)
+        changes = inputs.changes(now)
+        if not (inputs.ramps and length):
+            yield Interval(now, changes, commands, row, extra, {}, length)
+            continue
+        pieces = max(math.ceil((length - INSTANT) / longest_step), 1)
+        dt = usual(length / pieces)
+        yield Interval(now, changes, commands, row, extra, inputs.changes(now + dt / 2), dt)
+        for piece in range(1, pieces):
+            time = now + piece * dt
+            yield Interval(time, {}, {}, None, None, inputs.changes(time + dt / 2), dt)
+
+
+def run(
+    scenario: Scenario,
+    stepper: Stepper,
+    *,
+    at_row: Callable[[int, Stepper], None] | None = None,
+    until: float | None = None,
+) -> dict[str, Floats]:
+    """Take a stepper that is at time 0 through the scenario: per column, one value for each row.
+
+    With `until`, the stepper stops at that time, and the table at the last row up to it.
+    """
+    end = float(scenario.times[-1]) if until is None else max(until, 0.0)
+    rows = int(np.searchsorted(scenario.times, end + INSTANT, side="right"))
+    table = {column: np.empty(rows) for column in scenario.load.columns}
+    with progress(end, "Running") as update:
+        for interval in intervals(scenario, stepper.longest_step, [end]):
+            interval.begin(stepper)
+            if interval.row is not None:
+                for column, value in stepper.read().items():
+                    table[column][interval.row] = value
+                if at_row:
+                    at_row(interval.row, stepper)
+            if interval.extra is not None:
+                break
+            interval.finish(stepper)
+            update(interval.time)
+    return table
