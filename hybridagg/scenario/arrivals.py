@@ -1,0 +1,155 @@
+"""Units that join during the run: at a rate, at times from a distribution, or from a log."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.errors import InputError
+from hybridagg.load.system import Distribution, Load
+from hybridagg.scenario.population import Units, parameters_from, stack_states
+from hybridagg.scenario.recipes import Recipe
+from hybridagg.scenario.sampling import even_shares, random_shares
+from hybridagg.scenario.signals import INSTANT, Signal
+
+MOST_SINGLE_ARRIVALS = 20_000_000
+"""In a log with its repeats, and in a draw for the unit simulator."""
+_QUANTILES = 2**15
+
+
+@dataclass(frozen=True, eq=False)
+class Arrivals(ABC):
+    """When units arrive, and with what states and parameters. They begin unlocked."""
+
+    load: Load
+    mode: int
+    duration: float
+    recipe: Recipe
+    timed: ClassVar[bool] = False
+    """Whether the rows of a sample carry their own times, as those of a log do."""
+
+    @abstractmethod
+    def expected(self, t0: float, t1: float) -> float:
+        """The expected number of arrivals in (t0, t1]. From t0 < 0 it includes those at 0."""
+
+    def sample(self, size: int) -> Units:
+        """About `size` evenly spread units, the same at every call; their weights sum to 1."""
+        size = size if self.recipe.drawn else 1
+        return self._units(np.full(size, 1 / size), even_shares(len(self.recipe.drawn), size))
+
+    def draw(self, rng: np.random.Generator) -> Units:
+        """One random outcome of the whole run: single units, in order of time."""
+        if (total := self.expected(-1, self.duration)) > MOST_SINGLE_ARRIVALS:
+            raise InputError(
+                f"{total:.3g} arrivals are too many to simulate one by one; the limit is "
+                f"{MOST_SINGLE_ARRIVALS:,}",
+                "Let fewer units arrive, or use a density scheme",
+                place="arrivals",
+            )
+        time, columns = self._draw_times(rng)
+        shares = random_shares(rng, len(self.recipe.drawn), len(time))
+        return replace(self._units(np.ones(len(time)), shares, columns), time=time)
+
+    @abstractmethod
+    def _draw_times(self, rng: np.random.Generator) -> tuple[Floats, Mapping[str, Floats]]:
+        """Sorted times of arrival, and the values that come with them."""
+
+    def _units(
+        self, weight: Floats, shares: Floats, columns: Mapping[str, Floats] | None = None
+    ) -> Units:
+        values = self.recipe.evaluate(columns or {}, shares)
+        states = stack_states([state.name for state in self.load.states], values, len(weight))
+        return Units(weight, parameters_from(self.load, values), states)
+
+
+@dataclass(frozen=True, eq=False)
+class RateArrivals(Arrivals):
+    """A Poisson process."""
+
+    rate: Signal
+    """Units per hour."""
+
+    def expected(self, t0: float, t1: float) -> float:
+        return self.rate.integral(max(t0, 0), max(t1, 0))
+
+    def _draw_times(self, rng: np.random.Generator) -> tuple[Floats, Mapping[str, Floats]]:
+        edges = np.unique(np.clip([0, *self.rate.times, self.duration], 0, self.duration))
+        widths = np.diff(edges)
+        first, mean = self.rate.at(edges[:-1]), self.rate.at(edges[:-1] + widths / 2)
+        piece = np.repeat(np.arange(len(widths)), rng.poisson(mean * widths))
+        # Within a piece the density is a + 2 (1 - a) x on (0, 1): invert its integral.
+        a, (share,) = first[piece] / mean[piece], random_shares(rng, 1, len(piece))
+        x = 2 * share / (a + np.sqrt(a**2 + 4 * (1 - a) * share))
+        return np.sort(edges[piece] + x * widths[piece]), {}
+
+
+@dataclass(frozen=True, eq=False)
+class CountedArrivals(Arrivals):
+    """`count` units per round, at times from a distribution. Those due before 0 arrive at 0."""
+
+    count: int
+    time: Distribution
+    """In hours from the beginning of a round."""
+    rounds: Floats
+    """When each round begins."""
+
+    def expected(self, t0: float, t1: float) -> float:
+        before, after = (self.share_by(t - self.rounds) * (t >= 0) for t in (t0, t1))
+        return self.count * float(np.sum(after - before))
+
+    def share_by(self, t: Floats) -> Floats:
+        """The share of a round that has arrived `t` after its beginning."""
+        return self._cumulative.at(t)
+
+    @cached_property
+    def _cumulative(self) -> Signal:
+        # Each quantile is spread towards its nearer neighbour, so a fixed time stays a jump.
+        points = np.sort(self.time.quantile(even_shares(1, _QUANTILES)[0]))
+        gaps = np.pad(np.diff(points), 1, mode="edge")
+        reach = np.minimum(gaps[:-1], gaps[1:]) / 2
+        times = np.maximum.accumulate(np.column_stack([points - reach, points + reach]).ravel())
+        return Signal(times, np.arange(1, len(times) + 1) // 2 / _QUANTILES, linear=True)
+
+    def _draw_times(self, rng: np.random.Generator) -> tuple[Floats, Mapping[str, Floats]]:
+        # A round may be far larger than its part within the run, so it is drawn in pieces.
+        kept, piece = [np.empty(0)], 1_000_000
+        for begin in self.rounds:
+            for drawn in range(0, self.count, piece):
+                (shares,) = random_shares(rng, 1, min(piece, self.count - drawn))
+                time = begin + self.time.quantile(shares)
+                kept.append(time[time <= self.duration + INSTANT])
+        return np.clip(np.sort(np.concatenate(kept)), 0, self.duration), {}
+
+
+@dataclass(frozen=True, eq=False)
+class LoggedArrivals(Arrivals):
+    """One entry per row of a log and repeat of it, within the run and in order of time."""
+
+    time: Floats = field(repr=False)
+    weight: Floats = field(repr=False)
+    columns: Mapping[str, Floats] = field(repr=False)
+    timed: ClassVar[bool] = True
+
+    def expected(self, t0: float, t1: float) -> float:
+        edges = [t + INSTANT if t >= 0 else -1 for t in (t0, t1)]
+        return float(self.weight[slice(*self.time.searchsorted(edges, side="right"))].sum())
+
+    def sample(self, size: int) -> Units:
+        """Every arrival, with its time. One with random values is split into several rows."""
+        copies = -(-size // max(len(self.time), 1)) if self.recipe.drawn else 1
+        rows = np.repeat(np.arange(len(self.time)), copies)
+        shares = even_shares(len(self.recipe.drawn), len(rows))
+        units = self._units(self.weight[rows] / copies, shares, self._columns(rows))
+        return replace(units, time=self.time[rows])
+
+    def _draw_times(self, rng: np.random.Generator) -> tuple[Floats, Mapping[str, Floats]]:
+        counts = np.floor(self.weight + rng.random(len(self.weight))).astype(np.int64)
+        rows = np.repeat(np.arange(len(counts)), counts)
+        return self.time[rows], self._columns(rows)
+
+    def _columns(self, rows: Integers) -> dict[str, Floats]:
+        return {name: column[rows] for name, column in self.columns.items()}

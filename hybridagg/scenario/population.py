@@ -1,0 +1,111 @@
+"""The units that are present from the start, and where they begin."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hybridagg.arrays import Flags, Floats, Integers, Values
+from hybridagg.load.parameters import complete_parameters
+from hybridagg.load.system import Load
+from hybridagg.scenario.recipes import Recipe
+from hybridagg.scenario.sampling import seeded_shares
+
+BATCH_ROWS = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """A batch of rows, each of which stands for some number of identical units."""
+
+    weight: Floats
+    """How many units each row stands for."""
+    parameters: dict[str, Values]
+    """Every parameter of the load; a scalar where all rows agree by construction."""
+    states: Floats | None = None
+    """Of shape (states, rows), for units that start or arrive."""
+    time: Floats | None = None
+    """When each row arrives."""
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def take(self, indices: Integers | Flags | slice) -> "Units":
+        return Units(
+            self.weight[indices],
+            take_rows(self.parameters, indices),
+            None if self.states is None else self.states[:, indices],
+            None if self.time is None else self.time[indices],
+        )
+
+
+def take_rows(values: Mapping[str, Any], indices: Integers | Flags | slice) -> dict[str, Values]:
+    return {name: v[indices] if np.ndim(v) else v for name, v in values.items()}
+
+
+def parameters_from(load: Load, values: Mapping[str, Values]) -> dict[str, Values]:
+    """Every parameter: from `values` where it is among them, or else from its default."""
+    given = {p.name: values[p.name] for p in load.parameters if p.name in values}
+    return complete_parameters(load, given)
+
+
+def stack_states(names: Sequence[str], values: Mapping[str, Values], size: int) -> Floats:
+    states = np.empty((len(names), size))
+    for state, name in zip(states, names, strict=True):
+        state[:] = values[name]
+    return states
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """Units from a table, from distributions, or from both. They are made batch by batch."""
+
+    load: Load
+    count: float
+    """The number of units."""
+    rows: int
+    recipe: Recipe = field(default_factory=Recipe)
+    seed: int = 0
+    columns: Mapping[str, Floats] = field(default_factory=dict, repr=False)
+    """Those of a table's columns that are used, in an order that their values alone decide."""
+    weight: Floats | None = field(default=None, repr=False)
+    """Per row of a table, its number of units. Without a table, all rows weigh the same."""
+
+    def batches(self, most_rows: int | None = None) -> Iterator[Units]:
+        """The same units at every call. Their weights sum to `count`.
+
+        A population without a table gives only its first `most_rows` units, with more weight.
+        """
+        rows = self.rows
+        if self.weight is None and most_rows is not None:
+            rows = min(rows, most_rows)
+        for batch, first in enumerate(range(0, rows, BATCH_ROWS)):
+            size = min(BATCH_ROWS, rows - first)
+            part = slice(first, first + size)
+            shares = seeded_shares((self.seed, batch), self.recipe.drawn, size)
+            values = self.recipe.evaluate(take_rows(self.columns, part), shares)
+            weight = np.full(size, self.count / rows) if self.weight is None else self.weight[part]
+            yield Units(weight, parameters_from(self.load, values))
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """The mode and the states in which a population begins, unlocked."""
+
+    mode: int
+    names: tuple[str, ...]
+    """Of the load's states."""
+    recipe: Recipe
+
+    @property
+    def dimension(self) -> int:
+        """How many uniform numbers one unit needs."""
+        return len(self.recipe.drawn)
+
+    def states(
+        self, parameters: Mapping[str, Values], inputs: Mapping[str, float], shares: Floats
+    ) -> Floats:
+        """The states of n units, as (states, n), from uniform `shares` of shape (dimension, n)."""
+        values = self.recipe.evaluate({**parameters, **inputs}, shares)
+        return stack_states(self.names, values, shares.shape[1])

@@ -1,0 +1,49 @@
+"""Uniform numbers from which units are made: evenly spread, or random."""
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+import sympy
+
+from hybridagg.arrays import Floats
+
+_SMALLEST_SHARE = 2.0**-53
+
+
+def even_shares(dimension: int, size: int) -> Floats:
+    """Low-discrepancy points in the open unit cube, of shape (dimension, size).
+
+    They are Halton's points with scrambled digits, each moved to the middle of its own slice of
+    every axis. So each coordinate by itself is the midpoint rule, and one point is the median.
+    """
+    shares = np.empty((dimension, size))
+    midpoints = (np.arange(size) + 0.5) / max(size, 1)
+    base = 1
+    for axis in shares:
+        base = int(sympy.nextprime(base))
+        axis[np.argsort(_radical_inverses(base, size))] = midpoints
+    return shares
+
+
+def _radical_inverses(base: int, size: int) -> Floats:
+    scrambler = np.random.default_rng(base)
+    points, place = np.zeros(1), 1.0
+    while len(points) < size:
+        place /= base
+        digits = scrambler.permutation(base)[: -(-size // len(points))]
+        points = np.add.outer(digits * place, points).ravel()
+    return points[:size]
+
+
+def random_shares(rng: np.random.Generator, dimension: int, size: int) -> Floats:
+    """Independent uniform numbers. None is 0, where a normal quantile would be infinite."""
+    return np.maximum(rng.random((dimension, size)), _SMALLEST_SHARE)
+
+
+def seeded_shares(seed: Sequence[int], names: Sequence[str], size: int) -> Floats:
+    """Random shares with one stream per name, so that a new draw leaves the others as they were."""
+    shares = np.empty((len(names), size))
+    for axis, name in zip(shares, names, strict=True):
+        axis[:] = random_shares(np.random.default_rng([*seed, zlib.crc32(name.encode())]), 1, size)
+    return shares

@@ -1,0 +1,75 @@
+"""A scenario: a load, its units, and what happens to them. Times are in hours."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.files.documents import Section
+from hybridagg.load.system import Load
+from hybridagg.scenario.arrivals import Arrivals
+from hybridagg.scenario.population import Population, Start
+from hybridagg.scenario.signals import Impulses, Signal
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """What a scenario asks of the solver. Whatever it leaves open, the solver chooses."""
+
+    scheme: str | None = None
+    clusters: int | None = None
+    cell_size: Mapping[str, float] = field(default_factory=dict)
+    """By name of the state, in its declared unit."""
+    time_step: float | None = None
+    tolerance: float | None = None
+    seed: int | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenario:
+    """A checked scenario. Make one with `read_scenario` or `define_scenario`."""
+
+    name: str
+    file: str
+    description: str
+    load: Load
+    duration: float
+    output_step: float
+    population: Population | None
+    start: Start | None
+    """None for the steady state under the first inputs."""
+    inputs: Mapping[str, Signal]
+    """Every input of the load."""
+    arrivals: Arrivals | None
+    commands: Mapping[str, Impulses]
+    solver: SolverOptions
+    start_time: datetime | None
+    document: Section
+    """The tables as they were given, among them those that other layers read."""
+    folder: Path
+    """What the paths in `document` are relative to."""
+
+    @property
+    def times(self) -> Floats:
+        """The times of the result's rows."""
+        return np.linspace(0, self.duration, round(self.duration / self.output_step) + 1)
+
+    def inputs_at(self, t: float) -> dict[str, float]:
+        """Each input just after any change at `t`."""
+        return {name: signal.at(t) for name, signal in self.inputs.items()}
+
+    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
+        """This scenario with other values at dotted keys, such as "population.count".
+
+        The values are written and checked as in a file. None removes a key.
+        """
+        from hybridagg.scenario.reader import reread  # The reader imports this module.
+
+        return reread(self, changes)
+
+    def __repr__(self) -> str:
+        return f"Scenario({self.name!r}, load={self.load.name!r}, duration={self.duration:g} h)"

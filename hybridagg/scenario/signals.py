@@ -1,0 +1,65 @@
+"""Values that change in time, and broadcasts at given instants."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, overload
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+
+INSTANT = 1e-9
+"""Two times that differ by no more than this many hours are the same."""
+
+
+@dataclass(frozen=True, eq=False)
+class Signal:
+    """A value that steps or ramps from knot to knot, and is level before and after them."""
+
+    times: Floats
+    """Ascending. A linear signal jumps where it has two knots at one time."""
+    values: Floats
+    linear: bool = False
+
+    @classmethod
+    def constant(cls, value: float) -> "Signal":
+        return cls(np.zeros(1), np.array([float(value)]))
+
+    @overload
+    def at(self, t: float) -> float: ...
+    @overload
+    def at(self, t: Floats) -> Floats: ...
+    def at(self, t: Any) -> Any:
+        """The value just after any jump at `t`."""
+        knot = self._knot(t + INSTANT)
+        value = self.values[knot]
+        if self.linear:
+            since = t - self.times[knot]
+            value = value + self._slopes[knot] * since * (since > INSTANT)
+        return value if np.ndim(value) else float(value)
+
+    def integral(self, t0: float, t1: float) -> float:
+        """The area under the signal, in its unit times hours."""
+        inner = self.times[slice(*np.searchsorted(self.times, [t0, t1]))]
+        edges = np.concatenate([[t0], inner, [t1]])
+        widths = np.diff(edges)
+        # The midpoint rule is exact here. An empty piece is skipped, as its value may be infinite.
+        middles, widths = (edges[:-1] + widths / 2)[widths > 0], widths[widths > 0]
+        return float(widths @ self.at(middles))
+
+    def _knot(self, t: Any) -> Any:
+        return np.maximum(self.times.searchsorted(t, side="right") - 1, 0)
+
+    @cached_property
+    def _slopes(self) -> Floats:
+        slopes, widths = np.zeros(len(self.times)), np.diff(self.times)
+        np.divide(np.diff(self.values), widths, out=slopes[:-1], where=widths > 0)
+        return slopes
+
+
+@dataclass(frozen=True, eq=False)
+class Impulses:
+    """The broadcasts of one command, at distinct and ascending times."""
+
+    times: Floats
+    probabilities: Floats
