@@ -1,43 +1,53 @@
 """What sympy derives from a load: Jacobians, and each guard's level function and normal."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import sympy
 
+from hybridagg.load import nodes
 from hybridagg.load.system import Expression
+
+_STEPS = (sympy.floor, sympy.ceiling, sympy.sign, sympy.Heaviside)
 
 
 def derivative(expression: Expression, variable: Expression) -> Expression:
     """The derivative away from kinks and steps, in terms that a kernel can evaluate."""
-    if variable not in expression.free_symbols or isinstance(
-        expression, sympy.floor | sympy.ceiling | sympy.sign
-    ):
-        return sympy.S.Zero
-    if expression == variable:
-        return sympy.S.One
-    if expression.is_Piecewise:
-        branches = [(derivative(value, variable), when) for value, when in expression.args]
-        return sympy.Piecewise(*branches, evaluate=False)
-    slopes = [derivative(part, variable) for part in expression.args]
-    if isinstance(expression, sympy.Min | sympy.Max):
-        chosen = [sympy.Eq(part, expression, evaluate=False) for part in expression.args[:-1]]
-        return sympy.Piecewise(*zip(slopes, [*chosen, sympy.true], strict=True), evaluate=False)
-    if isinstance(expression, sympy.Abs):
-        return sympy.sign(expression.args[0], evaluate=False) * slopes[0]
-    # The chain rule, one node at a time: sympy's own would stop at the steps and kinks above.
-    terms = (_partial(expression, i) * slope for i, slope in enumerate(slopes) if slope != 0)
-    return sympy.Add(*terms)
+
+    # The chain rule, one node at a time: sympy's own would stop at the steps and kinks.
+    @cache
+    def slope(node: Expression) -> Expression:
+        if not node.args or isinstance(node, _STEPS):
+            return sympy.S.One if node == variable else sympy.S.Zero
+        if node.is_Piecewise:
+            return nodes.choose(*((slope(value), when) for value, when in node.args))
+        slopes = [slope(part) for part in node.args]
+        if isinstance(node, sympy.Min | sympy.Max):
+            chosen = [sympy.Eq(part, node, evaluate=False) for part in node.args[:-1]]
+            return nodes.choose(*zip(slopes, [*chosen, sympy.true], strict=True))
+        moving = [i for i, inner in enumerate(slopes) if inner is not sympy.S.Zero]
+        return nodes.add(*(nodes.multiply(_partial(node, i), slopes[i]) for i in moving))
+
+    return slope(expression)
 
 
 def _partial(node: Expression, index: int) -> Expression:
     if node.is_Add:
         return sympy.S.One
     if node.is_Mul:
-        return sympy.Mul(*node.args[:index], *node.args[index + 1 :])
+        return nodes.multiply(*node.args[:index], *node.args[index + 1 :])
     if node.is_Pow:
         base, power = node.args
-        return node * sympy.log(base) if index else power * base ** (power - 1)
-    return node.fdiff(index + 1)
+        if index:
+            return nodes.multiply(node, nodes.apply(sympy.log, base))
+        lower = nodes.subtract(power, sympy.S.One)
+        return nodes.multiply(power, nodes.power(base, lower))
+    if isinstance(node, sympy.Abs):
+        return nodes.apply(sympy.sign, node.args[0])
+    # Sympy differentiates the bare function, so that it never rewrites the arguments.
+    blanks = [sympy.Dummy(real=True) for _ in node.args]
+    rule = node.func(*blanks).fdiff(index + 1)
+    return nodes.rebuild(rule, dict(zip(blanks, node.args, strict=True)).__getitem__)
 
 
 def jacobian(
@@ -52,13 +62,11 @@ def level(condition: Expression, states: Sequence[Expression]) -> Expression:
     Its gradient is the guard's normal. A part of the condition that reads no state has no
     surface, and counts as infinitely far away on one side or the other.
     """
-    if condition in (sympy.true, sympy.false):
-        return sympy.oo if condition else -sympy.oo
     if condition.free_symbols.isdisjoint(states):
-        return sympy.Piecewise((sympy.oo, condition), (-sympy.oo, True), evaluate=False)
+        return nodes.choose((sympy.oo, condition), (-sympy.oo, sympy.true))
     if isinstance(condition, sympy.And | sympy.Or):
         combine = sympy.Min if isinstance(condition, sympy.And) else sympy.Max
-        return combine(*(level(part, states) for part in condition.args), evaluate=False)
+        return nodes.extreme(combine, *(level(part, states) for part in condition.args))
     if isinstance(condition, sympy.Not):
-        return -level(condition.args[0], states)
-    return condition.gts - condition.lts
+        return nodes.negate(level(condition.args[0], states))
+    return nodes.subtract(condition.gts, condition.lts)

@@ -5,7 +5,7 @@ fraction of the time, can be pickled, and gives a user's names no way into Pytho
 """
 
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
 from typing import Any
 
@@ -68,9 +68,26 @@ def supports(node: Expression) -> bool:
 
 
 def _constant(node: Expression) -> Any:
-    if node in (sympy.true, sympy.false):
+    if node is sympy.true or node is sympy.false:
         return np.bool_(bool(node))
     return np.float64(float(node) if node.is_extended_real else "nan")
+
+
+def _step(node: Expression) -> tuple[Callable[..., Any], Sequence[Expression]]:
+    """The numpy operation that gives a node, and its operands."""
+    if node.is_Piecewise:
+        return _select, [part for pair in node.args for part in pair.args]
+    if node.is_Mul:
+        # Sympy has no division, but 49 * 49**-1 is not 1, and floor and ceil would show it.
+        below = [part.base for part in node.args if _is_reciprocal(part)]
+        above = [part for part in node.args if not _is_reciprocal(part)]
+        if below:
+            return operator.truediv, [sympy.Mul(*p, evaluate=False) for p in (above, below)]
+    return _OPERATIONS[type(node).__name__], node.args
+
+
+def _is_reciprocal(node: Expression) -> bool:
+    return bool(node.is_Pow and node.exp is sympy.S.NegativeOne)
 
 
 class Kernel:
@@ -96,14 +113,14 @@ class Kernel:
     def _compile(self, node: Expression, slots: dict[Expression, int]) -> int:
         if node in slots:
             return slots[node]
-        parts = [p for pair in node.args for p in pair.args] if node.is_Piecewise else node.args
+        operation, parts = _step(node) if node.args else (_zero, ())
         operands = [self._compile(part, slots) for part in parts]
         slot = slots[node] = len(self._constants)
         self._constants.append(None if parts or node.is_Symbol else _constant(node))
         if node.is_Symbol:
             self._reads[node.name] = slot
         elif parts:
-            self._steps.append((slot, _OPERATIONS[type(node).__name__], operands))
+            self._steps.append((slot, operation, operands))
         return slot
 
     def __call__(self, values: Mapping[str, Any]) -> list[Any]:

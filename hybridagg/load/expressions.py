@@ -1,0 +1,251 @@
+"""Users' text as sympy expressions: read by Python's parser, built from a whitelist, never run."""
+
+import ast
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import sympy
+
+from hybridagg.errors import InputError, suggest
+from hybridagg.load import nodes
+from hybridagg.load.system import Expression
+
+MAX_LENGTH = 4000
+MAX_NESTING = 60
+MAX_EXPONENT = 1000
+"""Of a constant exponent, or of the product of those that are nested."""
+MAX_SIZE = 10_000
+"""Names, numbers and operations, once definitions are substituted."""
+
+Names = Mapping[str, Expression]
+_Builder = Callable[..., Expression]
+
+
+def _floor_quotient(left: Expression, right: Expression) -> Expression:
+    return nodes.apply(sympy.floor, nodes.divide(left, right))
+
+
+def _remainder(left: Expression, right: Expression) -> Expression:
+    return nodes.subtract(left, nodes.multiply(right, _floor_quotient(left, right)))
+
+
+_CONSTANTS = {"inf": sympy.oo, "pi": nodes.number(math.pi)}
+_ARITHMETIC: dict[type, _Builder] = {
+    ast.Add: nodes.add,
+    ast.Sub: nodes.subtract,
+    ast.Mult: nodes.multiply,
+    ast.Div: nodes.divide,
+    ast.FloorDiv: _floor_quotient,
+    ast.Mod: _remainder,
+    ast.Pow: nodes.power,
+}
+_COMPARISONS = {
+    ast.Lt: sympy.Lt,
+    ast.LtE: sympy.Le,
+    ast.Gt: sympy.Gt,
+    ast.GtE: sympy.Ge,
+    ast.Eq: sympy.Eq,
+    ast.NotEq: sympy.Ne,
+}
+_FUNCTIONS: dict[str, _Builder] = {
+    "min": partial(nodes.extreme, sympy.Min),
+    "max": partial(nodes.extreme, sympy.Max),
+    "abs": partial(nodes.apply, sympy.Abs),
+    "ceil": partial(nodes.apply, sympy.ceiling),
+    "sqrt": lambda x: nodes.power(x, sympy.S.Half),
+    **{
+        name: partial(nodes.apply, getattr(sympy, name))
+        for group in ("exp log floor sign", "sin cos tan asin acos atan atan2 sinh cosh tanh")
+        for name in group.split()
+    },
+}
+
+
+def parse_expression(value: Any, names: Names) -> Expression:
+    """A text, a number or a sympy object, as an expression with a numeric value."""
+    result = parse_definition(value, names)
+    if nodes.is_condition(result):
+        raise InputError(
+            f"{_quote(value)} is a condition, but a number is needed",
+            "Write it as: a if condition else b",
+        )
+    return result
+
+
+def parse_condition(value: Any, names: Names) -> Expression:
+    """A text or a sympy object, as comparisons joined by `And`, `Or` and `Not`."""
+    return nodes.condition(parse_definition(value, names), _quote(value))
+
+
+def parse_definition(value: Any, names: Names) -> Expression:
+    """An expression or a condition, whichever it is."""
+    if isinstance(value, str):
+        result = _build(_syntax_tree(value), names, 0)
+    elif isinstance(value, sympy.Basic):
+        _check_limits(value)
+        result = nodes.rebuild(value, lambda symbol: _resolve(symbol.name, names))
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
+        result = _number(value)
+    else:
+        raise InputError(
+            f"{_quote(value)} is neither a number nor an expression",
+            'Write a number, or an expression in quotation marks such as "2 * x" or "x >= 1"',
+        )
+    _check_limits(result)
+    return result
+
+
+def names_in(value: Any) -> set[str]:
+    """The names that a value reads, before it is known whether they are declared."""
+    if isinstance(value, sympy.Basic):
+        _check_limits(value)
+        return {str(name) for name in value.free_symbols}
+    if not isinstance(value, str):
+        return set()
+    parts = list(ast.walk(_syntax_tree(value)))
+    called = {part.func for part in parts if isinstance(part, ast.Call)}
+    return {part.id for part in parts if isinstance(part, ast.Name) and part not in called}
+
+
+def _quote(value: Any) -> str:
+    if isinstance(value, str):
+        return repr(value if len(value) <= 60 else value[:57] + "...")
+    return "This value"
+
+
+def _too_deep() -> InputError:
+    return InputError(f"The expression is nested more than {MAX_NESTING} deep", "Simplify it")
+
+
+def _syntax_tree(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"The expression is longer than {MAX_LENGTH} characters", "Shorten it")
+    # A comment ends with its line; after that, line breaks are only spaces.
+    line = " ".join(word for row in text.splitlines() for word in row.partition("#")[0].split())
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(line.replace("−", "-"), mode="eval").body
+    except (RecursionError, MemoryError):
+        raise _too_deep() from None
+    except (SyntaxError, ValueError) as error:
+        if "too many nested" in str(error):
+            raise _too_deep() from None
+        raise InputError(
+            f"{_quote(text)} cannot be read as an expression",
+            "Check its brackets and operators, as in: 2 * (a - b)**2 if a >= b else 0",
+        ) from None
+
+
+def _number(value: Any) -> Expression:
+    try:
+        return nodes.number(float(value))
+    except OverflowError:
+        raise InputError("A number is too large", "Keep it below 1e308, or write inf") from None
+
+
+def _resolve(name: str, names: Names) -> Expression:
+    if name in names:
+        return names[name]
+    if name in _CONSTANTS:
+        return _CONSTANTS[name]
+    fix = suggest(name, names) if names else "Write a number"
+    raise InputError(f"The name {_quote(name)} is not declared, or cannot be used here", fix)
+
+
+def _build(node: ast.expr, names: Names, depth: int) -> Expression:
+    if depth > MAX_NESTING:
+        raise _too_deep()
+    build = partial(_build, names=names, depth=depth + 1)
+    match node:
+        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+            return _number(value)
+        case ast.Name(id=name):
+            return _resolve(name, names)
+        case ast.BinOp():
+            return _arithmetic(node, build)
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return nodes.negate(nodes.numeric(build(operand)))
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return nodes.numeric(build(operand))
+        case ast.UnaryOp(op=ast.Not(), operand=operand):
+            return nodes.opposite(nodes.condition(build(operand)))
+        case ast.BoolOp(op=operator, values=parts):
+            join = nodes.all_of if isinstance(operator, ast.And) else nodes.any_of
+            return join(*(nodes.condition(build(part)) for part in parts))
+        case ast.Compare(ops=operators) if all(type(op) in _COMPARISONS for op in operators):
+            sides = [nodes.numeric(build(side)) for side in (node.left, *node.comparators)]
+            kinds = [_COMPARISONS[type(op)] for op in operators]
+            return nodes.all_of(*map(nodes.apply, kinds, sides, sides[1:]))
+        case ast.IfExp(test=when, body=then, orelse=otherwise):
+            return nodes.either(nodes.condition(build(when)), build(then), build(otherwise))
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            return _function(name, len(arguments))(*(nodes.numeric(build(a)) for a in arguments))
+        case ast.Tuple():
+            raise InputError("The expression has a stray comma", "Write decimals with a point")
+    raise InputError(
+        "This is Python code, which an expression cannot hold",
+        "Use only numbers, declared names, arithmetic, comparisons, and, or, not, if-else and "
+        "functions such as min and exp",
+    )
+
+
+def _arithmetic(node: ast.expr, build: _Builder) -> Expression:
+    # A long sum leans left in the syntax tree, but is not nested in the user's eyes.
+    chain = []
+    while isinstance(node, ast.BinOp):
+        chain.append(node)
+        node = node.left
+    result = nodes.numeric(build(node))
+    for count, link in enumerate(reversed(chain), start=1):
+        if isinstance(link.op, ast.BitXor):
+            raise InputError("The sign ^ is not an operator here", "Write a power as x**2")
+        if type(link.op) not in _ARITHMETIC:
+            raise InputError(
+                "Only + - * / ** // and % are operators", "Join conditions with 'and' and 'or'"
+            )
+        right = nodes.numeric(build(link.right))
+        if isinstance(link.op, ast.Pow) and right.is_Number and abs(float(right)) > MAX_EXPONENT:
+            raise _exponent_too_large()
+        if isinstance(link.op, ast.Div | ast.FloorDiv | ast.Mod) and right is sympy.S.Zero:
+            raise InputError("The expression divides by zero", "Change the divisor")
+        result = _ARITHMETIC[type(link.op)](result, right)
+        if count % MAX_NESTING == 0:
+            _check_limits(result)
+    return result
+
+
+def _function(name: str, count: int) -> _Builder:
+    if name not in _FUNCTIONS:
+        raise InputError(f"The function {_quote(name)} is unknown", suggest(name, _FUNCTIONS))
+    if name in ("min", "max"):
+        if count < 2:
+            raise InputError(f"{name} takes two or more arguments", f"Write {name}(a, b)")
+    elif count != (needed := 2 if name == "atan2" else 1):
+        raise InputError(f"{name} is given {count} arguments", f"Give it {needed}")
+    return _FUNCTIONS[name]
+
+
+def _exponent_too_large() -> InputError:
+    return InputError(f"An exponent is larger than {MAX_EXPONENT}", "Use a smaller one")
+
+
+def _check_limits(expression: Expression) -> None:
+    size, waiting = 0, [(expression, 0, 1.0)]
+    while waiting:
+        node, depth, exponent = waiting.pop()
+        if (size := size + 1) > MAX_SIZE:
+            raise InputError(
+                f"With its definitions written out, the expression has over {MAX_SIZE} parts",
+                "Simplify it, or make a part that reads only parameters a parameter's default",
+            )
+        if depth > MAX_NESTING:
+            raise _too_deep()
+        if node.is_Pow and node.exp.is_Number:
+            exponent *= max(1.0, abs(float(node.exp)))
+            if exponent > MAX_EXPONENT:
+                raise _exponent_too_large()
+        waiting += [(part, depth + 1, exponent) for part in node.args]

@@ -1,0 +1,155 @@
+"""A load from its declaration, which is a file or the same tables as keywords."""
+
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import sympy
+
+from hybridagg.errors import InputError, suggest
+from hybridagg.files.documents import Section, read_toml
+from hybridagg.files.quantities import to_number
+from hybridagg.load.scope import (
+    MAX_NAME_LENGTH,
+    Scope,
+    check_count,
+    read_inputs,
+    read_parameters,
+    read_scope,
+    read_states,
+)
+from hybridagg.load.system import Expression, Load, Mode, State
+from hybridagg.load.transitions import TransitionReader
+from hybridagg.plugins import LOAD_SUFFIX, bundled_loads
+
+FORMAT = 1
+MAX_MODES = 32
+MAX_OUTPUTS = 32
+
+_TABLES = ("states", "parameters", "inputs", "definitions", "modes", "transitions")
+_TIME_COLUMNS = ("time_h", "timestamp")
+
+
+def read_load(name_or_path: str | Path) -> Load:
+    """A bundled load by its name, or the load in a file."""
+    path = Path(name_or_path)
+    if isinstance(name_or_path, str) and re.fullmatch(r"[\w-]{0,100}", name_or_path):
+        bundled = bundled_loads()
+        if name_or_path in bundled:
+            path = bundled[name_or_path]
+        elif not path.is_file():
+            raise InputError(
+                f"'{name_or_path}' is neither a bundled load nor a file",
+                f"{suggest(name_or_path, bundled)}, or give the path of a {LOAD_SUFFIX} file",
+            )
+    return _read(read_toml(path))
+
+
+def define_load(**tables: Any) -> Load:
+    """A load from keywords that mirror a load file. Expressions are text or sympy objects."""
+    return _read(Section(tables, ""))
+
+
+def _read(document: Section) -> Load:
+    if document.data.get("format", FORMAT) != FORMAT:
+        raise document.error(
+            "format", f"Only format {FORMAT} is known", "Correct it, or upgrade hybridagg"
+        )
+    if "load" in document.data and "modes" not in document.data:
+        raise document.error("", "This is a scenario, not a load", "Give the load that it names")
+    document.only("format", "name", "description", "time_unit", *_TABLES)
+    name, hours = document.text("name"), _hours_per_time_unit(document)
+    scope = read_scope(document)
+    states = read_states(document, scope)
+    parameters, inputs = read_parameters(document, scope), read_inputs(document)
+    tables = _mode_tables(document)
+    outputs = _output_names(tables, states)
+    modes = tuple(_mode(n, table, scope, states, outputs, hours) for n, table in tables.items())
+    return Load(
+        name=name,
+        file=document.file,
+        hours_per_time_unit=hours,
+        states=states,
+        parameters=parameters,
+        inputs=inputs,
+        modes=modes,
+        outputs=outputs,
+        transitions=TransitionReader(scope, states, list(tables), hours).read(document),
+        description=document.text("description", "").strip(),
+    )
+
+
+def _hours_per_time_unit(document: Section) -> float:
+    unit = document.text("time_unit").strip()
+    try:
+        if unit.isalpha():
+            return to_number(f"1 {unit}", "h")
+    except InputError:
+        pass
+    raise document.error(
+        "time_unit", f"'{unit[:100]}' is not a unit of time", 'Write "h", "min", "s" or "day"'
+    )
+
+
+def _check_label(table: Section, name: Any) -> None:
+    """Modes and outputs appear in no expression, but they do head the result's columns."""
+    if not (isinstance(name, str) and re.fullmatch(rf"\w[\w -]{{0,{MAX_NAME_LENGTH - 1}}}", name)):
+        raise table.error(
+            name,
+            "This cannot be a name",
+            f"Use up to {MAX_NAME_LENGTH} letters, digits and underscores",
+        )
+
+
+def _mode_tables(document: Section) -> dict[str, Section]:
+    modes = document.section("modes")
+    check_count(modes, MAX_MODES)
+    if not modes.data:
+        raise modes.error("", "The load has no mode", "Declare one under [modes.NAME]")
+    for name in modes.data:
+        _check_label(modes, name)
+        modes.section(name).only("flow", "noise", "outputs")
+    return {name: modes.section(name) for name in modes.data}
+
+
+def _output_names(modes: dict[str, Section], states: Sequence[State]) -> tuple[str, ...]:
+    taken = {*_TIME_COLUMNS, *(f"units_{m}" for m in modes), *(f"mean_{s.name}" for s in states)}
+    names: dict[str, None] = {}
+    for mode in modes.values():
+        outputs = mode.section("outputs")
+        for name in outputs.data:
+            _check_label(outputs, name)
+            if name in taken:
+                raise outputs.error(name, f"Results already have a column '{name}'", "Rename it")
+            names[name] = None
+            check_count(Section(names, outputs.file, outputs.place), MAX_OUTPUTS)
+    return tuple(names)
+
+
+def _mode(
+    name: str,
+    table: Section,
+    scope: Scope,
+    states: Sequence[State],
+    outputs: Sequence[str],
+    hours: float,
+) -> Mode:
+    def entries(key: str, names: Sequence[str], scale: float) -> tuple[Expression, ...]:
+        part = table.section(key)
+        for given in part.data:
+            if given not in names:
+                text = str(given)[:100]
+                raise part.error(given, f"The state '{text}' is not declared", suggest(text, names))
+        return tuple(
+            scope.finite(part, n, scale=scale) if n in part.data else sympy.S.Zero for n in names
+        )
+
+    state_names = [state.name for state in states]
+    return Mode(
+        name,
+        flow=entries("flow", state_names, 1 / hours),
+        noise=entries("noise", state_names, 1 / math.sqrt(hours)),
+        outputs=entries("outputs", outputs, 1.0),
+    )

@@ -1,0 +1,84 @@
+"""Schemes, loads and scenarios that packages offer through entry points, ours among them."""
+
+from functools import cache
+from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from hybridagg.errors import InputError, suggest, warn
+
+LOAD_SUFFIX = ".load.toml"
+
+
+@cache
+def _entry_points(group: str) -> dict[str, EntryPoint]:
+    # Ours come last, so that no other package can take over one of their names.
+    found = sorted(entry_points(group=f"hybridagg.{group}"), key=lambda e: (_is_ours(e), e.name))
+    if not any(map(_is_ours, found)):
+        raise InputError(
+            f"hybridagg is not installed, so its {group} cannot be found",
+            "Run 'pip install -e .' in its checkout",
+        )
+    return {entry.name: entry for entry in found}
+
+
+def _is_ours(entry: EntryPoint) -> bool:
+    return entry.value.startswith("hybridagg.")
+
+
+def _broken(entry: EntryPoint, error: Exception) -> InputError:
+    missing = error.name if isinstance(error, ModuleNotFoundError) else None
+    if missing in ("hybridagg.schemes", "hybridagg.problems"):
+        return InputError(
+            f"Python found hybridagg in the checkout {Path(__file__).parents[1]}, where it lacks "
+            f"{missing}, and not in its installed copy",
+            "Start Python in another folder, or install with 'pip install -e .'",
+        )
+    return InputError(
+        f"The plug-in '{entry.name}' ({entry.value}) failed: {type(error).__name__}: {error}",
+        f"Repair or uninstall the package {entry.dist.name if entry.dist else 'that offers it'}",
+    )
+
+
+@cache
+def _declarations() -> tuple[Path, ...]:
+    files: list[Path] = []
+    for entry in _entry_points("problems").values():
+        try:
+            folders = list(import_module(entry.module).__path__)
+        except Exception as error:
+            if _is_ours(entry):
+                raise _broken(entry, error) from error
+            warn(str(_broken(entry, error)))  # The other packages' loads still work.
+        else:
+            files += [file for folder in folders for file in sorted(Path(folder).rglob("*.toml"))]
+    return tuple(files)
+
+
+def bundled_loads() -> dict[str, Path]:
+    loads = (file for file in _declarations() if file.name.endswith(LOAD_SUFFIX))
+    return dict(sorted({file.name.removesuffix(LOAD_SUFFIX): file for file in loads}.items()))
+
+
+def bundled_scenarios() -> dict[str, Path]:
+    scenarios = (file for file in _declarations() if not file.name.endswith(LOAD_SUFFIX))
+    return dict(sorted({file.stem: file for file in scenarios}.items()))
+
+
+def scheme_names() -> list[str]:
+    return sorted(_entry_points("schemes"))
+
+
+def load_scheme(name: str) -> Any:
+    """A new scheme object, with its default settings."""
+    known = _entry_points("schemes")
+    if name not in known:
+        raise InputError(
+            f"The scheme '{name}' is unknown (installed: {', '.join(sorted(known))})",
+            suggest(name, known),
+        )
+    try:
+        return known[name].load()()
+    except Exception as error:
+        raise _broken(known[name], error) from error
