@@ -42,6 +42,17 @@ def read_bytes(path: str | PathLike[str], max_bytes: int) -> bytes:
     return data
 
 
+def read_opening(path: str | PathLike[str], size: int) -> bytes:
+    """The first bytes of a file, to tell its format; none of a pipe, which is read once."""
+    try:
+        if stat.S_ISFIFO(Path(path).stat().st_mode):
+            return b""
+        with Path(path).open("rb") as stream:
+            return stream.read(size)
+    except (OSError, ValueError) as error:
+        raise _unreadable(error).at(str(path)) from None
+
+
 def decode(data: bytes, file: str, encoding: str | None = None) -> str:
     """Text by its byte-order mark, else `encoding`, else UTF-16, UTF-8 or Windows-1252."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)

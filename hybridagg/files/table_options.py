@@ -1,0 +1,77 @@
+"""The keys that settle how a table is read, where the file itself leaves a doubt."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from hybridagg.errors import InputError
+
+_CHOICES = {
+    "decimal": (".", ","),
+    "thousands": (",", ".", " ", "'", ""),
+    "date_order": ("dmy", "mdy", "ymd"),
+}
+_SYNONYMS = {
+    "delimiter": {"tab": "\t", "\\t": "\t", "space": " "},
+    "date_order": {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"},
+}
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """How to read a table. Whatever is None is found from the file."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    thousands: str | None = None
+    encoding: str | None = None
+    sheet: str | int | None = None
+    """A sheet's name, or its number from 1."""
+    header: bool | int | None = None
+    """The line that holds the names, from 1; or whether there is such a line."""
+    date_order: str | None = None
+
+    def __post_init__(self) -> None:
+        for key in TABLE_KEYS:
+            value = getattr(self, key)
+            if value is not None and (fix := _fault(key, value)):
+                raise InputError(f"`{key}` cannot be {value!r:.40}", fix, place=key)
+        if self.decimal and self.decimal == self.thousands:
+            raise InputError("`decimal` and `thousands` are the same", "Change one of them")
+
+    @property
+    def decimal_mark(self) -> str | None:
+        return self.decimal or {",": ".", ".": ","}.get(self.thousands or "")
+
+
+TABLE_KEYS = tuple(field.name for field in fields(TableOptions))
+
+
+def table_options(mapping: Mapping[str, Any]) -> TableOptions:
+    """The options among the keys of a scenario's table. Other keys are left to the caller."""
+    chosen = {key: mapping[key] for key in TABLE_KEYS if key in mapping}
+    for key, synonyms in _SYNONYMS.items():
+        if isinstance(word := chosen.get(key), str):
+            chosen[key] = synonyms.get(word.lower().replace("_", "-"), word)
+    return TableOptions(**chosen)
+
+
+def _fault(key: str, value: Any) -> str | None:
+    if key in _CHOICES and value not in _CHOICES[key]:
+        return "Use one of: " + ", ".join(f'"{choice}"' for choice in _CHOICES[key])
+    if key == "delimiter" and not (isinstance(value, str) and _is_separator(value)):
+        return 'Give one character, such as ";", or "tab"'
+    if key == "sheet" and not (isinstance(value, str) or (type(value) is int and value > 0)):
+        return "Give the sheet's name, or its number from 1"
+    if key == "header" and not (isinstance(value, int) and value >= 0):
+        return "Give the number of the line that holds the column names, or false if none does"
+    if key == "encoding":
+        try:
+            "a".encode(value)
+        except (LookupError, TypeError, ValueError):
+            return 'Name an encoding, such as "utf-8", "cp1250" or "shift_jis"'
+    return None
+
+
+def _is_separator(text: str) -> bool:
+    return len(text) == 1 and not text.isalnum() and text not in '"\r\n\0.'
