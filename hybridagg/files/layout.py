@@ -93,10 +93,8 @@ def lay_out(
     remarks = _remarks(rows, kept, width)
     report(sorted(remarks), "left out as a total or a note, not data")
     kept = [index for index in kept if index not in remarks]
-    for index in kept:
-        if len(rows[index]) > max(width, len(names)) and _extent(rows[index]) > len(names):
-            if _extent(rows[index]) <= width or word == "row":
-                continue
+    for index in kept if word == "line" else ():
+        if len(rows[index]) > width and _extent(rows[index]) > max(width, len(names)):
             cause = f"the row has {_extent(rows[index])} cells, and the table has {width} columns"
             fix = "Put quotes round cells that hold the delimiter, or set `delimiter` or `header`"
             raise InputError(cause, fix, file, f"line {lines[index]}")
@@ -180,14 +178,14 @@ def _header_row(head: Sequence[Row], filled: list[int]) -> int | None:
         is_wide = 2 * len(present & used) > len(used - ({0} - present))
         after_gap = above is not None and above < index - 1
         above = index
-        if any(is_value(row[column]) for column in present):
-            if best is not None and is_wide and not _resumes(head, filled, index, used):
-                return best
-            if is_wide and not _resumes(head, filled, index, used):
-                return index if _names_columns(head, filled, index) else None
-        elif is_wide and (count := len({cell for cell in row if _is_name(cell)})):
-            if count > most or (count == most and after_gap and not _is_units(row)):
+        if not is_wide:
+            continue
+        if not any(is_value(row[column]) for column in present):
+            count = len({cell for cell in row if _is_name(cell)})
+            if count > most or (count == most > 0 and after_gap and not _is_units(row)):
                 best, most = index, count
+        elif not _resumes(head, filled, index, used):
+            return index if best is None and _names_columns(head, filled, index) else best
     return best
 
 

@@ -180,11 +180,9 @@ class Table:
 
     def _usual_mark(self, doubtful: str) -> str | None:
         """The decimal mark of a cell such as 1,234, by what the other columns show."""
-        if len(self._shown_marks) == 1 and not (self._grid.point_is_usual and "." in doubtful):
+        if len(self._shown_marks) == 1:
             return next(iter(self._shown_marks))
-        if self._grid.point_is_usual and "." in doubtful:
-            return "," if self._shown_marks == {","} else "."
-        return None
+        return "." if self._grid.point_is_usual and "." in doubtful else None
 
     @cached_property
     def _shown_marks(self) -> set[str]:
