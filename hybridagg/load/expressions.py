@@ -12,14 +12,10 @@ import sympy
 
 from hybridagg.errors import InputError, suggest
 from hybridagg.load import nodes
+from hybridagg.load.size import MAX_NESTING, SizeCheck, check_exponent, too_deep
 from hybridagg.load.system import Expression
 
-MAX_LENGTH = 4000
-MAX_NESTING = 60
-MAX_EXPONENT = 1000
-"""Of a constant exponent, or of the product of those that are nested."""
-MAX_SIZE = 10_000
-"""Names, numbers and operations, once definitions are substituted."""
+MAX_LENGTH = 2000
 
 Names = Mapping[str, Expression]
 _Builder = Callable[..., Expression]
@@ -83,27 +79,23 @@ def parse_condition(value: Any, names: Names) -> Expression:
 
 def parse_definition(value: Any, names: Names) -> Expression:
     """An expression or a condition, whichever it is."""
+    check = SizeCheck()
     if isinstance(value, str):
-        result = _build(_syntax_tree(value), names, 0)
-    elif isinstance(value, sympy.Basic):
-        _check_limits(value)
-        result = nodes.rebuild(value, lambda symbol: _resolve(symbol.name, names))
-    elif isinstance(value, numbers.Real) and not isinstance(value, bool):
-        result = _number(value)
-    else:
-        raise InputError(
-            f"{_quote(value)} is neither a number nor an expression",
-            'Write a number, or an expression in quotation marks such as "2 * x" or "x >= 1"',
-        )
-    _check_limits(result)
-    return result
+        return _build(_syntax_tree(value), names, check, 0)
+    if isinstance(value, sympy.Basic):
+        return check(nodes.rebuild(check(value), lambda symbol: _resolve(symbol.name, names)))
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        return _number(value)
+    raise InputError(
+        f"{_quote(value)} is neither a number nor an expression",
+        'Write a number, or an expression in quotation marks such as "2 * x" or "x >= 1"',
+    )
 
 
 def names_in(value: Any) -> set[str]:
     """The names that a value reads, before it is known whether they are declared."""
     if isinstance(value, sympy.Basic):
-        _check_limits(value)
-        return {str(name) for name in value.free_symbols}
+        return {str(name) for name in SizeCheck()(value).free_symbols}
     if not isinstance(value, str):
         return set()
     parts = list(ast.walk(_syntax_tree(value)))
@@ -117,10 +109,6 @@ def _quote(value: Any) -> str:
     return "This value"
 
 
-def _too_deep() -> InputError:
-    return InputError(f"The expression is nested more than {MAX_NESTING} deep", "Simplify it")
-
-
 def _syntax_tree(text: str) -> ast.expr:
     if len(text) > MAX_LENGTH:
         raise InputError(f"The expression is longer than {MAX_LENGTH} characters", "Shorten it")
@@ -130,10 +118,10 @@ def _syntax_tree(text: str) -> ast.expr:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(line.replace("−", "-"), mode="eval").body
     except (RecursionError, MemoryError):
-        raise _too_deep() from None
+        raise too_deep() from None
     except (SyntaxError, ValueError) as error:
         if "too many nested" in str(error):
-            raise _too_deep() from None
+            raise too_deep() from None
         raise InputError(
             f"{_quote(text)} cannot be read as an expression",
             "Check its brackets and operators, as in: 2 * (a - b)**2 if a >= b else 0",
@@ -156,17 +144,21 @@ def _resolve(name: str, names: Names) -> Expression:
     raise InputError(f"The name {_quote(name)} is not declared, or cannot be used here", fix)
 
 
-def _build(node: ast.expr, names: Names, depth: int) -> Expression:
+def _build(node: ast.expr, names: Names, check: SizeCheck, depth: int) -> Expression:
     if depth > MAX_NESTING:
-        raise _too_deep()
-    build = partial(_build, names=names, depth=depth + 1)
+        raise too_deep()
+    build = partial(_build, names=names, check=check, depth=depth + 1)
+    return check(_translate(node, names, build, check))
+
+
+def _translate(node: ast.expr, names: Names, build: _Builder, check: SizeCheck) -> Expression:
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             return _number(value)
         case ast.Name(id=name):
             return _resolve(name, names)
         case ast.BinOp():
-            return _arithmetic(node, build)
+            return _arithmetic(node, build, check)
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return nodes.negate(nodes.numeric(build(operand)))
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):
@@ -193,14 +185,14 @@ def _build(node: ast.expr, names: Names, depth: int) -> Expression:
     )
 
 
-def _arithmetic(node: ast.expr, build: _Builder) -> Expression:
+def _arithmetic(node: ast.expr, build: _Builder, check: SizeCheck) -> Expression:
     # A long sum leans left in the syntax tree, but is not nested in the user's eyes.
     chain = []
     while isinstance(node, ast.BinOp):
         chain.append(node)
         node = node.left
     result = nodes.numeric(build(node))
-    for count, link in enumerate(reversed(chain), start=1):
+    for link in reversed(chain):
         if isinstance(link.op, ast.BitXor):
             raise InputError("The sign ^ is not an operator here", "Write a power as x**2")
         if type(link.op) not in _ARITHMETIC:
@@ -208,13 +200,11 @@ def _arithmetic(node: ast.expr, build: _Builder) -> Expression:
                 "Only + - * / ** // and % are operators", "Join conditions with 'and' and 'or'"
             )
         right = nodes.numeric(build(link.right))
-        if isinstance(link.op, ast.Pow) and right.is_Number and abs(float(right)) > MAX_EXPONENT:
-            raise _exponent_too_large()
+        if isinstance(link.op, ast.Pow) and right.is_Number:
+            check_exponent(float(right))
         if isinstance(link.op, ast.Div | ast.FloorDiv | ast.Mod) and right is sympy.S.Zero:
             raise InputError("The expression divides by zero", "Change the divisor")
-        result = _ARITHMETIC[type(link.op)](result, right)
-        if count % MAX_NESTING == 0:
-            _check_limits(result)
+        result = check(_ARITHMETIC[type(link.op)](result, right))
     return result
 
 
@@ -227,25 +217,3 @@ def _function(name: str, count: int) -> _Builder:
     elif count != (needed := 2 if name == "atan2" else 1):
         raise InputError(f"{name} is given {count} arguments", f"Give it {needed}")
     return _FUNCTIONS[name]
-
-
-def _exponent_too_large() -> InputError:
-    return InputError(f"An exponent is larger than {MAX_EXPONENT}", "Use a smaller one")
-
-
-def _check_limits(expression: Expression) -> None:
-    size, waiting = 0, [(expression, 0, 1.0)]
-    while waiting:
-        node, depth, exponent = waiting.pop()
-        if (size := size + 1) > MAX_SIZE:
-            raise InputError(
-                f"With its definitions written out, the expression has over {MAX_SIZE} parts",
-                "Simplify it, or make a part that reads only parameters a parameter's default",
-            )
-        if depth > MAX_NESTING:
-            raise _too_deep()
-        if node.is_Pow and node.exp.is_Number:
-            exponent *= max(1.0, abs(float(node.exp)))
-            if exponent > MAX_EXPONENT:
-                raise _exponent_too_large()
-        waiting += [(part, depth + 1, exponent) for part in node.args]
