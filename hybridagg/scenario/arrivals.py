@@ -17,7 +17,7 @@ from hybridagg.scenario.sampling import even_shares, random_shares
 from hybridagg.scenario.signals import INSTANT, Signal
 
 MOST_SINGLE_ARRIVALS = 20_000_000
-"""In a log with its repeats, and in a draw for the unit simulator."""
+"""In a draw for the unit simulator."""
 _QUANTILES = 2**15
 
 

@@ -12,6 +12,7 @@ from hybridagg.arrays import Floats
 from hybridagg.files.documents import Section
 from hybridagg.load.system import Load
 from hybridagg.scenario.arrivals import Arrivals
+from hybridagg.scenario.context import Context
 from hybridagg.scenario.population import Population, Start
 from hybridagg.scenario.signals import Impulses, Signal
 
@@ -57,6 +58,13 @@ class Scenario:
     def times(self) -> Floats:
         """The times of the result's rows."""
         return np.linspace(0, self.duration, round(self.duration / self.output_step) + 1)
+
+    @property
+    def context(self) -> Context:
+        """What `read_signal` needs in order to read more of the document."""
+        zone = self.start_time.tzinfo if self.start_time else None
+        hours = self.load.hours_per_time_unit
+        return Context(self.duration, hours, self.folder, self.start_time, zone)
 
     def inputs_at(self, t: float) -> dict[str, float]:
         """Each input just after any change at `t`."""

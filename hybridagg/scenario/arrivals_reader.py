@@ -1,0 +1,211 @@
+"""The `[arrivals]` table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.errors import InputError, warn
+from hybridagg.files.documents import Section
+from hybridagg.files.tables import Table
+from hybridagg.load.distributions import Uniform, is_distribution, parse_distribution
+from hybridagg.load.system import Distribution, Load
+from hybridagg.scenario.arrivals import (
+    Arrivals,
+    CountedArrivals,
+    LoggedArrivals,
+    RateArrivals,
+)
+from hybridagg.scenario.checks import CHECKED_DRAWS, UnitCheck
+from hybridagg.scenario.columns import UNIT_TABLE_KEYS, named_column
+from hybridagg.scenario.context import Context
+from hybridagg.scenario.keys import MOST_UNITS, choice, one_of, where, whole_number
+from hybridagg.scenario.sampling import even_shares
+from hybridagg.scenario.schedules import read_period, read_signal
+from hybridagg.scenario.signals import INSTANT, Signal
+from hybridagg.scenario.values import Rows, read_rows, require_values
+
+NOTABLE_SHARE = 1e-3
+"""Of arrivals that are due before the start."""
+_COMMON_KEYS = ("mode", "repeat", "values")
+_KEYS = {
+    "rate": ("rate",),
+    "count": ("count", "time"),
+    "file": ("time", "time_unit", "fold", *UNIT_TABLE_KEYS),
+}
+_TIME_UNITS = {1: "s", 60: "min", 3600: "h", 86400: "d", 604800: "week"}
+
+
+@dataclass(frozen=True)
+class _InHours:
+    time: Distribution
+    hours_per_unit: float
+
+    def quantile(self, share: Floats) -> Floats:
+        return self.time.quantile(share) * self.hours_per_unit
+
+
+def read_arrivals(
+    section: Section, load: Load, context: Context, inputs: Mapping[str, float]
+) -> Arrivals:
+    section.only(*_COMMON_KEYS, *(key for keys in _KEYS.values() for key in keys))
+    kind = one_of(section, *_KEYS)
+    section.only(*_COMMON_KEYS, *_KEYS[kind])
+    mode = choice(section, "mode", [mode.name for mode in load.modes])
+    period = read_period(section, context)
+    units = {item.name: item.unit for item in (*load.states, *load.parameters)}
+    origin = np.zeros(0, dtype=np.int64)
+    arrivals: Arrivals
+    if kind == "file":
+        table = context.table(section)
+        column = named_column(section, "time", table)
+        times = _log_times(section, table, column, context, period is not None)
+        rows = _complete(read_rows(section, "values", load, units, context, [column]), load)
+        origin, times = _place_log(section, rows, {column: times}, context, period)
+        columns = {name: values[origin] for name, values in rows.columns.items()}
+        arrivals = LoggedArrivals(
+            load, mode, context.duration, rows.recipe, times, rows.counts[origin], columns
+        )
+    else:
+        rows = _complete(read_rows(section, "values", load, units, context), load)
+        common = (load, mode, context.duration, rows.recipe)
+        if kind == "rate":
+            arrivals = RateArrivals(*common, _read_rate(section, context, period))
+        else:
+            count = whole_number(section, "count", 1, MOST_UNITS)
+            arrivals = CountedArrivals(*common, count, *_read_rounds(section, context, period))
+    total = arrivals.expected(-1, context.duration)
+    if not total <= MOST_UNITS:
+        cause = f"{total:.3g} arrivals are past the limit of {MOST_UNITS:,}"
+        raise section.error(kind, cause, "Let fewer units arrive")
+    if total == 0:
+        warn(f"{where(section)}no unit arrives within the run.")
+    if len(sample := arrivals.sample(CHECKED_DRAWS // 10)):
+        locate = rows.locator(lambda row: origin[row * len(origin) // len(sample)])
+        UnitCheck(load, inputs, rows.given, rows.recipe.drawn, locate).run([sample])
+    return arrivals
+
+
+def _complete(rows: Rows, load: Load) -> Rows:
+    for state in load.states:
+        if state.name not in rows.given:
+            cause = f"arriving units lack the state '{state.name}'"
+            raise rows.keys.error("", cause, f"Add {state.name} = ... to [{rows.keys.place}]")
+    require_values(rows.keys, load, rows.given)
+    return rows
+
+
+def _time_unit(context: Context) -> str | None:
+    return _TIME_UNITS.get(round(3600 * context.hours_per_unit))
+
+
+def _read_rate(section: Section, context: Context, period: float | None) -> Signal:
+    unit = _time_unit(context)
+    rate = read_signal(section, "rate", unit and f"1/{unit}", context, period)
+    if len(wrong := np.flatnonzero(~((rate.values >= 0) & (rate.values < 1e100)))):
+        cause = f"the rate is {rate.values[wrong[0]]:g} at {rate.times[wrong[0]]:g} h"
+        raise section.error("rate", cause, "Give a finite rate that is not negative")
+    return Signal(rate.times, rate.values / context.hours_per_unit, rate.linear)
+
+
+def _read_rounds(
+    section: Section, context: Context, period: float | None
+) -> tuple[Distribution, Floats]:
+    """The time of arrival within a round, and when each round begins."""
+    value = section.require("time")
+    with section.at("time"):
+        time, on_clock = _arrival_time(value, context, period is not None)
+        due = time.quantile(even_shares(1, 10_000)[0])
+        if not np.all(np.abs(due) < 1e100):
+            raise InputError("some of the times are infinite", "Truncate them with `within`")
+    shift = context.start_clock if on_clock else 0.0
+    rounds = np.array([context.from_wall(due.mean() - shift) - due.mean() if on_clock else 0.0])
+    if period is not None:
+        with section.at("repeat"):
+            # The clocks are read at the middle of a round, when its units arrive.
+            count = context.rounds(period, due.min() - shift - np.ptp(due))
+            middle = np.array([due.mean() - shift])
+            rounds = context.repeated(middle, period, range(count)).ravel() - due.mean()
+    early = np.sum(np.sort(due).searchsorted(-rounds - INSTANT)) / len(due)
+    if early > NOTABLE_SHARE:
+        warn(
+            f"{where(section, 'time')}{early:.2%} of `count` is due before the start, and arrives "
+            "at 0 h. Truncate the distribution with `within`, or start the run earlier."
+        )
+    return time, rounds
+
+
+def _arrival_time(value: object, context: Context, repeating: bool) -> tuple[Distribution, bool]:
+    """The distribution in hours, and whether they count from midnight and not from the start."""
+    if not is_distribution(value):
+        hours = context.instant(value, repeating)
+        return Uniform(hours, hours), False
+    time = parse_distribution(value, _time_unit(context))
+    return _InHours(time, context.hours_per_unit), _has_clock_time(value)
+
+
+def _has_clock_time(value: object) -> bool:
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        return any(map(_has_clock_time, value))
+    return isinstance(value, str) and ":" in value
+
+
+def _log_times(
+    section: Section, table: Table, column: str, context: Context, repeating: bool
+) -> Floats:
+    unit = section.text("time_unit", "") or None
+    fold = read_period(section, context, "fold")
+    with section.at("time"):
+        if fold is None:
+            return context.instants(table, column, unit, repeating, from_midnight=True)
+        if table.is_numeric(column):
+            hours = context.instants(table, column, unit)
+        else:
+            hours = context.on_the_clock(table.times(column))
+    with np.errstate(invalid="ignore"):
+        # Whole milliseconds are exact, so that a row at midnight cannot fold to 24 h.
+        folded = np.round(hours * 3.6e6) % round(fold * 3.6e6) / 3.6e6
+    return folded if repeating or table.is_numeric(column) else context.elapsed(folded)
+
+
+def _place_log(
+    section: Section,
+    rows: Rows,
+    timing: Mapping[str, Floats],
+    context: Context,
+    period: float | None,
+) -> tuple[Integers, Floats]:
+    """For each arrival within the run, in order: its row of the log, and its time."""
+    assert rows.table is not None
+    (times,) = timing.values()
+    lacking = {name: np.isnan(cells) for name, cells in {**timing, **rows.cells()}.items()}
+    incomplete = np.any(list(lacking.values()), axis=0)
+    names = " or ".join(f"'{name}'" for name, empty in lacking.items() if empty.any())
+    if incomplete.all():
+        cause = f"every row lacks a value in {names}"
+        raise InputError(cause, "Fill the cells, or use other columns", rows.table.file)
+    if incomplete.any():
+        warn(
+            f"{rows.table.file}: {incomplete.sum():,} of {len(times):,} rows have no value in "
+            f"{names} and are left out; the first is {rows.table.place(np.argmax(incomplete))}."
+        )
+    origin = np.flatnonzero(~incomplete & (rows.counts > 0))
+    times = times[origin]
+    if early := np.count_nonzero(times < -INSTANT):
+        warn(
+            f"{where(section)}{early:,} of the log's {len(times):,} arrivals come before the start "
+            "and are left out, even if they would still be there. To count them, start earlier."
+        )
+    if period is not None and len(times):
+        with section.at("repeat"):
+            rounds = range(context.rounds(period, times.min()))
+            times = context.repeated(times, period, rounds).ravel()
+        origin = np.tile(origin, len(rounds))
+    inside = (times >= -INSTANT) & (times <= context.duration + INSTANT)
+    origin, times = origin[inside], np.clip(times[inside], 0, context.duration)
+    ties = [rows.columns[name][origin] for name in sorted(rows.columns)]
+    order = np.lexsort([*ties, rows.counts[origin], times])
+    return origin[order], times[order]

@@ -1,0 +1,184 @@
+"""Finds, before a run, the values that would spoil it, and says which one is to blame."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import sympy
+
+from hybridagg.arrays import Flags, Floats, Values
+from hybridagg.errors import InputError, warn
+from hybridagg.load.kernels import Kernel
+from hybridagg.load.system import Expression, Input, Load, Parameter, symbol
+from hybridagg.scenario.keys import prefix
+from hybridagg.scenario.population import Start, Units, parameters_from, take_rows
+from hybridagg.scenario.sampling import even_shares
+
+CHECKED_DRAWS = 20_000
+"""How many units are checked where they are only drawn. Every row of a table is checked."""
+_TOLERATED_TAIL = 0.01
+_TRIAL_VALUES = (1.234, 56.78, 0.0123, 345.6)
+
+Locate = Callable[[str, int], tuple[str, str]]
+"""The file and the place that gave a name its value in a row; the name is "" if none did."""
+
+
+@dataclass(frozen=True)
+class _Demand:
+    label: str
+    expression: Expression
+    least: float = -np.inf
+
+
+@dataclass(frozen=True)
+class UnitCheck:
+    """Checks units' parameters, and all that the load calculates from them at the start."""
+
+    load: Load
+    inputs: Mapping[str, float]
+    given: Sequence[str]
+    """The parameters and states that the scenario sets."""
+    drawn: Sequence[str]
+    locate: Locate
+    start: Start | None = None
+
+    def run(self, batches: Iterable[Units]) -> None:
+        demands = list(_demands(self.load))
+        kernel = Kernel(demand.expression for demand in demands)
+        ranges = [p for p in self.load.parameters if p.plausible and p.name in self.given]
+        outside = dict.fromkeys(ranges, 0)
+        examples: dict[Parameter, tuple[int, float]] = {}
+        rows = 0
+        for units in batches:
+            self._check_batch(units, demands, kernel, rows)
+            for parameter in ranges:
+                values = np.broadcast_to(units.parameters[parameter.name], len(units))
+                if len(odd := np.flatnonzero(implausible(parameter, values))):
+                    outside[parameter] += len(odd)
+                    examples.setdefault(parameter, (rows + int(odd[0]), values[odd[0]]))
+            rows += len(units)
+        for parameter, (row, value) in examples.items():
+            if parameter.name not in self.drawn or outside[parameter] > _TOLERATED_TAIL * rows:
+                place = prefix(*self.locate(parameter.name, row))
+                extent = f" (in {outside[parameter]:,} of {rows:,} rows)" * (rows > 1)
+                warn_implausible(place, parameter, value, extent)
+
+    def _check_batch(
+        self, units: Units, demands: Sequence[_Demand], kernel: Kernel, first_row: int
+    ) -> None:
+        # A state that nothing gives is tried at several values, and one that works is enough.
+        faults = []
+        for trial in _TRIAL_VALUES:
+            values = {**self.inputs, **units.parameters, **self._states(units, trial)}
+            results = zip(demands, kernel(values), strict=True)
+            fault = next(((d, r) for d, r in results if _fails(d, r).any()), None)
+            if fault is None:
+                return
+            faults.append((*fault, values))
+        demand, result, values = faults[0]
+        row = int(np.argmax(_fails(demand, result)))
+        raise self._error(demand, np.ravel(result)[row], values, row, first_row)
+
+    def _states(self, units: Units, trial: float) -> dict[str, Values]:
+        states = units.states
+        if self.start is not None:
+            shares = even_shares(self.start.dimension, len(units))
+            states = self.start.states(units.parameters, self.inputs, shares)
+        names = [state.name for state in self.load.states]
+        if states is not None:
+            return dict(zip(names, states, strict=True))
+        typical = (sympy.Float(trial) if s.typical is None else s.typical for s in self.load.states)
+        return dict(zip(names, Kernel(typical)({**self.inputs, **units.parameters}), strict=True))
+
+    def _error(
+        self, demand: _Demand, result: float, values: Mapping[str, Values], row: int, first_row: int
+    ) -> InputError:
+        problem = "undefined" if np.isnan(result) else "infinite"
+        if np.isfinite(result):
+            problem = f"negative ({result:g})"
+        unit = take_rows(values, slice(row, row + 1))
+        name = self._culprit(demand, unit)
+        file, place = self.locate(name, first_row + row)
+        if not name:
+            reads = sorted(s.name for s in demand.expression.free_symbols)[:8]
+            shown = ", ".join(f"{n} = {np.ravel(unit[n])[0]:g}" for n in reads)
+            cause = f"{demand.label} is {problem}" + f" where {shown}" * bool(shown)
+            return InputError(cause, "Correct these values, or the load", file, place)
+        if demand.expression == symbol(name):
+            cause = f"{demand.label} is {problem}"
+            return InputError(cause, "Give it a finite value", file, place)
+        cause = f"{name} = {np.ravel(unit[name])[0]:g} makes {demand.label} {problem}"
+        fix = f"Give {name} a value at which it is {'not negative' if result < 0 else 'finite'}"
+        if name in self.drawn:
+            fix += "; `within` truncates a distribution"
+        return InputError(cause, fix, file, place)
+
+    def _culprit(self, demand: _Demand, unit: Mapping[str, Values]) -> str:
+        """The one value whose change would meet the demand, or "" if there is none."""
+        if demand.expression.is_Symbol and demand.expression.name in self.given:
+            return str(demand.expression.name)
+        kernel = Kernel([demand.expression])
+        known = {name: unit[name] for name in (*self.given, *self.inputs)}
+        # Suspect first what is infinite, zero or negative.
+        numbers = {name: float(np.ravel(value)[0]) for name, value in known.items()}
+        for name in sorted(known, key=lambda n: (np.isfinite(numbers[n]), numbers[n] > 0)):
+            trial = {**known, name: np.array(_TRIAL_VALUES)}
+            (result,) = kernel({**unit, **parameters_from(self.load, trial), **trial})
+            if not _fails(demand, result).all():
+                return name
+        return ""
+
+
+def _fails(demand: _Demand, result: Floats) -> Flags:
+    return np.asarray(~np.isfinite(result) | (result < demand.least))
+
+
+def _demands(load: Load) -> Iterator[_Demand]:
+    for parameter in load.parameters:
+        if parameter.default not in (sympy.oo, -sympy.oo):  # Such a default means "no limit".
+            yield _Demand(f"the parameter '{parameter.name}'", symbol(parameter.name))
+    for state in load.states:
+        yield _Demand(f"the first value of '{state.name}'", symbol(state.name))
+    states = {symbol(state.name) for state in load.states}
+    for index, mode in enumerate(load.modes):
+        exits = [t for t in load.transitions if t.source == index]
+        guards = [t.when for t in exits if t.when is not None]
+        demands = [
+            _Demand(f"the {kind} of '{state.name}'", expression)
+            for kind, expressions in (("flow", mode.flow), ("noise", mode.noise))
+            for state, expression in zip(load.states, expressions, strict=True)
+        ]
+        for name, output in zip(load.outputs, mode.outputs, strict=True):
+            demands.append(_Demand(f"the output '{name}'", output))
+        for way in exits:
+            if way.rate is not None:
+                rate = _piecewise((way.rate, way.only_if), (sympy.S.Zero, sympy.true))
+                demands.append(_Demand(f"the rate of {way.place}", rate, least=0))
+            demands.append(_Demand(f"min_dwell of {way.place}", way.min_dwell, least=0))
+        for demand in demands:
+            expression = demand.expression
+            if guards and not states.isdisjoint(expression.free_symbols):
+                # Past a guard a unit leaves at once, so the mode need not be defined there.
+                past = ((sympy.S.Zero, guard) for guard in guards)
+                expression = _piecewise(*past, (expression, sympy.true))
+            yield _Demand(f"{demand.label} in mode '{mode.name}'", expression, demand.least)
+
+
+def _piecewise(*branches: tuple[Expression, Expression]) -> Expression:
+    return sympy.Piecewise(*branches, evaluate=False)
+
+
+def implausible(declared: Parameter | Input, values: Floats) -> Flags:
+    low, high = declared.plausible or (-np.inf, np.inf)
+    slack = 1e-9 * max(abs(low), abs(high), 1) if np.isfinite([low, high]).all() else 0
+    return np.isfinite(values) & ((values < low - slack) | (values > high + slack))
+
+
+def warn_implausible(place: str, declared: Parameter | Input, value: float, extent: str) -> None:
+    low, high = declared.plausible or (-np.inf, np.inf)
+    unit = f" {declared.unit}" if declared.unit else ""
+    advice = " If it is in another unit, write that unit with it." * bool(unit)
+    warn(
+        f"{place}{declared.name} is {value:g}{unit}{extent}, outside its plausible range of "
+        f"{low:g} to {high:g}{unit}.{advice}"
+    )

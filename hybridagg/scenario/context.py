@@ -1,0 +1,199 @@
+"""What the parts of one scenario share while they are read: its calendar and its tables."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.errors import InputError
+from hybridagg.files.dates import Timestamps, clock_hours, hours_since, parse_start_time
+from hybridagg.files.documents import Section
+from hybridagg.files.quantities import convert, to_hours
+from hybridagg.files.tables import TABLE_KEYS, Table, read_table, table_options
+from hybridagg.scenario.signals import INSTANT
+
+MOST_KNOTS = 10_000_000
+"""Of one input or command, with its repeats."""
+MOST_REPEATS = 1_000_000
+FILE_KEYS = ("file", *TABLE_KEYS)
+_HOUR = timedelta(hours=1)
+_YEAR = 8784.0
+_DATE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d")
+_UNIT_ENDINGS = ("s", "sec", "seconds", "min", "minutes", "h", "hr", "hours", "days")
+
+
+@dataclass
+class Context:
+    duration: float
+    hours_per_unit: float
+    """What a bare number means as a time."""
+    folder: Path
+    start: datetime | None = None
+    zone: tzinfo | None = None
+    may_set_start: bool = False
+    """Whether the first dated table may still set `start`: nothing has relied on it yet."""
+    _tables: dict[str, Table] = field(default_factory=dict)
+
+    def table(self, section: Section) -> Table:
+        """The section's `file`: a path, or a table that was given in Python."""
+        source = section.require("file")
+        if isinstance(source, str | Path):
+            source = self.folder / source
+        with section.at("file"):
+            options = table_options(section.data)
+            key = f"{source if isinstance(source, Path) else id(source)} {options}"
+            if key not in self._tables:
+                self._tables[key] = read_table(source, options)
+        return self._tables[key]
+
+    @property
+    def start_clock(self) -> float:
+        """The time of day at the start, in hours; midnight for a run with no calendar."""
+        self.may_set_start = False
+        return _time_of_day(self.start.time()) if self.start else 0.0
+
+    def instant(self, value: object, repeating: bool = False) -> float:
+        """Hours from the start to a timestamp, a clock time on the first day, or a plain time.
+
+        With `repeating`, a clock time is left in hours on the wall clock, as `repeated` needs.
+        """
+        if isinstance(value, date) or (isinstance(value, str) and _DATE.match(value)):
+            if self.start is None:
+                raise _needs_start(str(value))
+            stamp = parse_start_time(value, None)
+            if stamp.tzinfo is None:
+                return self.from_wall((stamp - self.start.replace(tzinfo=None)) / _HOUR, repeating)
+            if self.start.tzinfo is None:
+                fix = "Give the scenario a `time_zone`, or leave the offset out"
+                raise InputError(f"'{value}' has an offset from UTC, but start_time has none", fix)
+            return (stamp.timestamp() - self.start.timestamp()) / 3600
+        hours = (
+            _time_of_day(value) if isinstance(value, time) else to_hours(value, self.hours_per_unit)
+        )
+        if not abs(hours) < 1e7:
+            raise InputError(f"the time {hours:g} h is out of range", "Give a time near the run")
+        if isinstance(value, time) or (isinstance(value, str) and ":" in value):
+            return self.from_wall(hours - self.start_clock, repeating)
+        return hours
+
+    def instants(
+        self,
+        table: Table,
+        column: str,
+        unit: str | None = None,
+        repeating: bool = False,
+        from_midnight: bool = False,
+    ) -> Floats:
+        """A column of times, in hours from the start; nan where one is missing.
+
+        A scenario with no start takes the earliest date here, or the midnight before it.
+        """
+        if table.is_numeric(column):
+            return self._numeric_times(table, column, unit)
+        stamps = table.times(column)
+        if stamps.dated and self.start is None:
+            if not self.may_set_start:
+                raise _needs_start(f"the column '{column}'")
+            self.start = self._earliest(stamps, from_midnight)
+        if repeating or self.start is None:
+            return self.on_the_clock(stamps)
+        return hours_since(stamps, self.start)
+
+    def on_the_clock(self, stamps: Timestamps) -> Floats:
+        """Hours on the wall clock from the start, or with no start from the first midnight."""
+        zone = self.start.tzinfo if self.start else self.zone
+        hours = clock_hours(stamps, zone) - self.start_clock
+        if self.start is None or not stamps.dated:
+            return hours
+        # `clock_hours` counts from the earliest day, which may be another in the file's own zone.
+        row = int(np.nanargmin(hours))
+        first = _moment(stamps, row)
+        first = first.astimezone(zone) if first.tzinfo and zone else first
+        return hours + 24.0 * (first.date() - self.start.date()).days
+
+    def hours_between(self, stamps: Timestamps) -> Floats:
+        """Elapsed hours from an origin that all columns share: the start, if there is one."""
+        zone = self.zone or (None if stamps.offset is None else UTC)
+        return hours_since(stamps, self.start or datetime(2000, 1, 1, tzinfo=zone))
+
+    def _earliest(self, stamps: Timestamps, from_midnight: bool) -> datetime:
+        first = _moment(stamps, int(np.nanargmin(self.hours_between(stamps))))
+        if self.zone:
+            first = first.astimezone(self.zone) if first.tzinfo else first.replace(tzinfo=self.zone)
+        return _midnight(first) if from_midnight else first
+
+    def _numeric_times(self, table: Table, column: str, unit: str | None) -> Floats:
+        unit = unit or time_unit_of(table, column)
+        numbers = table.numbers(column)
+        hours = convert(numbers, unit, "h") if unit else numbers * self.hours_per_unit
+        # Hours are often saved to a few decimals: 0.166667 means ten minutes.
+        with np.errstate(invalid="ignore", over="ignore"):
+            rounded = np.round(hours * 3600) / 3600
+            return hours if np.any(np.abs(rounded - hours) > 1e-5) else rounded
+
+    def repeated(self, times: Floats, period: float, rounds: range) -> Floats:
+        """`times` in each of the rounds, as (rounds, times). Whole days follow the wall clock."""
+        if len(rounds) > MOST_REPEATS or len(rounds) * len(times) > MOST_KNOTS:
+            raise InputError(
+                f"{len(rounds):,} repeats of {len(times):,} times are past the limits of "
+                f"{MOST_REPEATS:,} repeats and {MOST_KNOTS:,} times in all",
+                "Give a longer period, or a shorter duration",
+            )
+        unrolled: Floats = np.add.outer(np.arange(rounds.start, rounds.stop) * period, times)
+        return self.elapsed(unrolled) if period % 24 == 0 else unrolled
+
+    def rounds(self, period: float, earliest: float = 0.0) -> int:
+        """How many rounds reach into the run, if round 0 begins at `earliest`."""
+        summer_time = 2 if period % 24 == 0 and self.start and self.start.tzinfo else 0
+        return max(math.floor((self.duration + summer_time + INSTANT - earliest) / period) + 1, 0)
+
+    def from_wall(self, hours: float, repeating: bool = False) -> float:
+        return hours if repeating else float(self.elapsed(np.array([hours]))[0])
+
+    def elapsed(self, wall: Floats) -> Floats:
+        """The hours that pass while the wall clock moves on by `wall` from the start."""
+        start = self.start
+        if start is None or start.tzinfo is None:
+            return wall
+        # Clocks change on a quarter of an hour, so one look-up serves all the times within one.
+        near = np.clip(wall, -_YEAR, self.duration + _YEAR) + self.start_clock + INSTANT
+        quarters, which = np.unique(np.floor(4 * near), return_inverse=True)
+        midnight = _midnight(start)
+        offsets = np.array([_utc_offset(midnight + q * _HOUR / 4) for q in quarters.tolist()])
+        return wall - (offsets[which].reshape(wall.shape) - _utc_offset(start))
+
+
+def time_unit_of(table: Table, column: str) -> str | None:
+    """The unit in a time column's header: "time [s]", "time_h" or "minutes"."""
+    ending = str(column).lower().replace(" ", "_").rpartition("_")[2]
+    return table.unit(column) or (ending if ending in _UNIT_ENDINGS else None)
+
+
+def _utc_offset(moment: datetime) -> float:
+    return (moment.utcoffset() or timedelta()) / _HOUR
+
+
+def _time_of_day(clock: time) -> float:
+    return clock.hour + clock.minute / 60 + (clock.second + clock.microsecond / 1e6) / 3600
+
+
+def _midnight(moment: datetime) -> datetime:
+    return moment.replace(hour=0, minute=0, second=0, microsecond=0, fold=0)
+
+
+def _moment(stamps: Timestamps, row: int) -> datetime:
+    moment: datetime = stamps.clock[row].item()
+    if stamps.offset is None:
+        return moment
+    return moment.replace(tzinfo=timezone(float(stamps.offset[row]) * _HOUR))
+
+
+def _needs_start(what: str) -> InputError:
+    return InputError(
+        f"{what} gives a date, but the scenario does not say when it starts",
+        'Add a start at the top of the scenario, such as start_time = "2024-07-01 00:00"',
+    )

@@ -1,0 +1,116 @@
+"""The `[population]` and `[start]` tables."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.errors import InputError
+from hybridagg.files.documents import Section
+from hybridagg.files.tables import Table
+from hybridagg.load.kernels import Kernel
+from hybridagg.load.system import Load
+from hybridagg.scenario.checks import CHECKED_DRAWS, UnitCheck
+from hybridagg.scenario.columns import UNIT_TABLE_KEYS
+from hybridagg.scenario.context import Context
+from hybridagg.scenario.keys import LARGEST_SEED, MOST_UNITS, choice, one_of, whole_number
+from hybridagg.scenario.population import Population, Start
+from hybridagg.scenario.recipes import Recipe
+from hybridagg.scenario.values import Rows, read_recipe, read_rows, require_values
+
+MOST_SPLIT_ROWS = 1_000_000
+"""How many rows may be added so that the units of a counted row get draws of their own."""
+
+
+def read_population(
+    document: Section,
+    load: Load,
+    context: Context,
+    inputs: Mapping[str, float],
+    start: Start | None,
+) -> Population:
+    section = document.section("population")
+    section.only("count", "seed", "parameters", *UNIT_TABLE_KEYS)
+    if one_of(section, "count", "file") == "count":
+        section.only("count", "seed", "parameters")
+    seed = whole_number(section, "seed", 0, LARGEST_SEED) if "seed" in section.data else 0
+    rows = read_rows(
+        section, "parameters", load, {p.name: p.unit for p in load.parameters}, context
+    )
+    require_values(rows.keys, load, rows.given)
+    if rows.table is None:
+        count = whole_number(section, "count", 1, MOST_UNITS)
+        origin = np.zeros(0, dtype=np.int64)
+        population = Population(
+            load, float(count), count if rows.recipe.drawn else 1, rows.recipe, seed
+        )
+    else:
+        origin, weight = _arrange(rows, rows.table)
+        columns = {name: values[origin] for name, values in rows.columns.items()}
+        total = float(weight.sum())
+        count = round(total) if abs(total - round(total)) < 1e-12 * total else total
+        population = Population(load, float(count), len(origin), rows.recipe, seed, columns, weight)
+    in_rows = rows.locator(origin.__getitem__)
+    states = start.names if start else ()
+
+    def locate(name: str, row: int) -> tuple[str, str]:
+        return (document.file, f"start.states.{name}") if name in states else in_rows(name, row)
+
+    check = UnitCheck(load, inputs, [*rows.given, *states], rows.recipe.drawn, locate, start)
+    check.run(population.batches(CHECKED_DRAWS))
+    return population
+
+
+def _arrange(rows: Rows, table: Table) -> tuple[Integers, Floats]:
+    """For each row of the population, its row in the table and its weight."""
+    for column, values in rows.cells().items():
+        if len(empty := np.flatnonzero(np.isnan(values))):
+            more = f", nor in {len(empty) - 1:,} later rows" * (len(empty) > 1)
+            cause = f"the column '{column}' has no value here{more}"
+            fix = "Fill the cell, or delete the row"
+            raise InputError(cause, fix, table.file, table.place(empty[0]))
+    order = _canonical_order([*(rows.columns[name] for name in sorted(rows.columns)), rows.counts])
+    order = order[rows.counts[order] > 0]
+    if not len(order):
+        raise InputError("the table has no units", "Give it a row with a count above 0", table.file)
+    counts = rows.counts[order]
+    if not rows.recipe.drawn:
+        return order, counts
+    copies = np.ceil(counts * min(1, MOST_SPLIT_ROWS / counts.sum())).astype(np.int64)
+    return np.repeat(order, copies), np.repeat(counts / copies, copies)
+
+
+def _canonical_order(columns: Sequence[Floats]) -> Integers:
+    """An order of the rows that depends neither on the order they came in, nor on their units.
+
+    Sorting one blend of the columns is many times faster than sorting by each in turn, and as
+    good unless two different rows blend to the same number.
+    """
+    blend = np.zeros(len(columns[0]))
+    with np.errstate(all="ignore"):
+        for index, column in enumerate(columns):
+            if len(column) and (span := np.ptp(column)) != 0:
+                blend += (column - column.min()) / span * np.exp(-index / 7)
+    order = np.argsort(blend)
+    tied = np.flatnonzero(~(np.diff(blend[order]) > 0))
+    first, second = order[tied], order[tied + 1]
+    if all(np.array_equal(column[first], column[second]) for column in columns):
+        return order
+    return np.lexsort([*columns, blend])
+
+
+def read_start(section: Section, load: Load) -> Start:
+    section.only("mode", "states")
+    mode = choice(section, "mode", [mode.name for mode in load.modes])
+    keys = section.section("states")
+    known = [item.name for item in (*load.parameters, *load.inputs)]
+    given = read_recipe(keys, {state.name: state.unit for state in load.states}, known)
+    steps = dict(given.steps)
+    for state in load.states:
+        if state.name in steps:
+            continue
+        if state.typical is None:
+            cause = f"the state '{state.name}' has no value at the start, and no `typical` one"
+            raise keys.error(state.name, cause, f"Add {state.name} = ... to the states of [start]")
+        steps[state.name] = Kernel([state.typical])
+    return Start(mode, tuple(state.name for state in load.states), Recipe(steps))

@@ -1,0 +1,194 @@
+"""From a scenario file, or keywords that mirror one, to a checked scenario."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime, tzinfo
+from pathlib import Path
+from typing import Any
+
+from hybridagg.errors import InputError, suggest
+from hybridagg.files.dates import parse_start_time, parse_time_zone
+from hybridagg.files.documents import Section, read_toml
+from hybridagg.load.reader import FORMAT, read_load
+from hybridagg.load.system import Load
+from hybridagg.plugins import bundled_scenarios
+from hybridagg.scenario.arrivals_reader import read_arrivals
+from hybridagg.scenario.context import Context
+from hybridagg.scenario.inputs_reader import read_commands, read_inputs
+from hybridagg.scenario.keys import LARGEST_SEED, finite_number, length_of_time, whole_number
+from hybridagg.scenario.population_reader import read_population, read_start
+from hybridagg.scenario.scenario import Scenario, SolverOptions
+from hybridagg.scenario.schedules import difference_unit
+from hybridagg.scenario.signals import INSTANT
+
+MOST_STEPS = 5_000_000
+MOST_CLUSTERS = 1_000_000
+_KEYS = (
+    *("format", "name", "description", "load", "duration", "output_step", "start_time"),
+    *("time_zone", "population", "start", "inputs", "weather", "arrivals", "commands", "solver"),
+    *("control", "network"),
+)
+_NAME = re.compile(r"[\w-]{0,100}")
+
+
+def read_scenario(name_or_path: str | Path) -> Scenario:
+    """A bundled scenario by its name, or the scenario in a file."""
+    path = Path(name_or_path)
+    if isinstance(name_or_path, str) and _NAME.fullmatch(name_or_path):
+        bundled = bundled_scenarios()
+        if name_or_path in bundled:
+            path = bundled[name_or_path]
+        elif not path.is_file():
+            raise InputError(
+                f"'{name_or_path}' is neither a bundled scenario nor a file",
+                f"{suggest(name_or_path, bundled)}, or give the path of a scenario file",
+            )
+    return _read(read_toml(path), path.stem, path.parent)
+
+
+def define_scenario(**tables: Any) -> Scenario:
+    """A scenario from keywords that mirror a scenario file.
+
+    `load` may also be a `Load`, and a `file` may be a DataFrame or a dict of arrays. Paths are
+    relative to the working directory.
+    """
+    return _read(Section(_copy(tables), ""), "scenario", Path())
+
+
+def reread(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
+    """The scenario with other values at dotted keys."""
+    tables = _copy(scenario.document.data)
+    for key, value in changes.items():
+        *parents, last = key.split(".")
+        table = tables
+        for depth, parent in enumerate(parents, 1):
+            table = table.setdefault(parent, {})
+            if not isinstance(table, dict):
+                above = ".".join(parents[:depth])
+                cause = f"'{above}' is a single value, with no keys inside"
+                raise scenario.document.error(key, cause, f"Change '{above}' as a whole")
+        if value is None:
+            table.pop(last, None)
+        else:
+            table[last] = _copy(value)
+    load = None if "load" in changes else scenario.load
+    return _read(Section(tables, scenario.file), scenario.name, scenario.folder, load)
+
+
+def _copy(value: Any) -> Any:
+    """A copy of the nested tables that shares the data in them."""
+    return {k: _copy(v) for k, v in value.items()} if isinstance(value, Mapping) else value
+
+
+def _read(document: Section, name: str, folder: Path, load: Load | None = None) -> Scenario:
+    _check_kind(document)
+    duration, output_step = _read_rows(document)
+    load = load or _read_load(document, folder)
+    start_time, zone = _read_calendar(document)
+    context = Context(duration, load.hours_per_time_unit, folder, start_time, zone, not start_time)
+    solver = _read_solver(document.section("solver"), load, duration)
+    inputs = read_inputs(document, load, context)
+    first_inputs = {name: signal.at(0.0) for name, signal in inputs.items()}
+    start = population = arrivals = None
+    if "start" in document.data:
+        start = read_start(document.section("start"), load)
+    if "arrivals" in document.data:
+        arrivals = read_arrivals(document.section("arrivals"), load, context, first_inputs)
+    commands = read_commands(document.section("commands"), load, context)
+    if "population" in document.data:
+        population = read_population(document, load, context, first_inputs, start)
+    elif arrivals is None or start is not None:
+        cause = "the scenario has no units" + " for [start] to place" * (start is not None)
+        fix = "Add a [population] with a `count` or a `file`" + ", or [arrivals]" * (start is None)
+        raise document.error("population", cause, fix)
+    return Scenario(
+        name=document.text("name", name),
+        file=document.file,
+        description=document.text("description", ""),
+        load=load,
+        duration=duration,
+        output_step=output_step,
+        population=population,
+        start=start,
+        inputs=inputs,
+        arrivals=arrivals,
+        commands=commands,
+        solver=solver,
+        start_time=context.start,
+        document=document,
+        folder=folder,
+    )
+
+
+def _check_kind(document: Section) -> None:
+    if "modes" in document.data and "load" not in document.data:
+        fix = 'Give a scenario file that names it, with load = "..."'
+        raise document.error("", "this declares a load, not a scenario", fix)
+    if finite_number(document, "format", FORMAT) != FORMAT:
+        cause = f"this version of hybridagg reads only format {FORMAT}"
+        raise document.error("format", cause, f"Write format = {FORMAT}, or upgrade hybridagg")
+    document.only(*_KEYS)
+
+
+def _read_rows(document: Section) -> tuple[float, float]:
+    duration, step = length_of_time(document, "duration"), length_of_time(document, "output_step")
+    _check_steps(document, "output_step", duration, step)
+    steps = round(duration / step)
+    if abs(steps * step - duration) > INSTANT:
+        fewer = max(int(duration / step), 1)
+        raise document.error(
+            "duration",
+            f"{duration:g} h is not a whole number of output steps of {60 * step:g} min",
+            f'Change output_step, or make the duration "{60 * step * fewer:.10g} min"',
+        )
+    return duration, duration / steps
+
+
+def _check_steps(section: Section, key: str, duration: float, step: float) -> None:
+    if duration / step > MOST_STEPS + 0.5:
+        cause = f"{duration / step:.3g} steps are past the limit of {MOST_STEPS:,}"
+        raise section.error(key, cause, "Give a longer step, or a shorter duration")
+
+
+def _read_load(document: Section, folder: Path) -> Load:
+    given = document.require("load")
+    if isinstance(given, Load):
+        return given
+    name = given if isinstance(given, Path) else document.text("load")
+    with document.at("load"):
+        if isinstance(name, str) and _NAME.fullmatch(name) and not (folder / name).is_file():
+            return read_load(name)
+        return read_load(folder / name)
+
+
+def _read_calendar(document: Section) -> tuple[datetime | None, tzinfo | None]:
+    given, name = document.data.get("start_time"), document.data.get("time_zone")
+    with document.at("time_zone"):
+        zone = None if name is None else parse_time_zone(name)
+    with document.at("start_time"):
+        return None if given is None else parse_start_time(given, name), zone
+
+
+def _read_solver(section: Section, load: Load, duration: float) -> SolverOptions:
+    section.only("scheme", "clusters", "cell_size", "time_step", "tolerance", "seed")
+    given: dict[str, Any] = {}
+    if "scheme" in section.data:
+        given["scheme"] = section.text("scheme")
+    for key, least, most in (("clusters", 1, MOST_CLUSTERS), ("seed", 0, LARGEST_SEED)):
+        if key in section.data:
+            given[key] = whole_number(section, key, least, most)
+    if "time_step" in section.data:
+        given["time_step"] = length_of_time(section, "time_step", load.hours_per_time_unit)
+        _check_steps(section, "time_step", duration, given["time_step"])
+    if "tolerance" in section.data:
+        given["tolerance"] = finite_number(section, "tolerance", 0)
+        if not 0 < given["tolerance"] < 1:
+            fix = "Give a share of the mean power, such as 0.01"
+            raise section.error("tolerance", "it is not between 0 and 1", fix)
+    sizes, units = section.section("cell_size"), {state.name: state.unit for state in load.states}
+    sizes.only(*units)
+    cell_size = {n: finite_number(sizes, n, 0, difference_unit(units[n])) for n in sizes.data}
+    for name, size in cell_size.items():
+        if size <= 0:
+            raise sizes.error(name, f"the size of a cell is {size:g}", "Give a positive size")
+    return SolverOptions(cell_size=cell_size, **given)

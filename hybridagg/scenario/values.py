@@ -1,0 +1,162 @@
+"""The values of units as a scenario gives them: by keys, and by the columns of a table."""
+
+import re
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.errors import InputError, suggest
+from hybridagg.files.documents import Section
+from hybridagg.files.quantities import is_quantity, to_number
+from hybridagg.files.tables import Table
+from hybridagg.load.distributions import is_distribution, parse_distribution
+from hybridagg.load.expressions import parse_expression
+from hybridagg.load.kernels import Kernel
+from hybridagg.load.system import Distribution, Load, symbol
+from hybridagg.scenario.checks import Locate
+from hybridagg.scenario.columns import (
+    Source,
+    check_unused,
+    column_values,
+    count_column,
+    find_sources,
+    read_counts,
+)
+from hybridagg.scenario.context import Context
+from hybridagg.scenario.recipes import Recipe
+
+MOST_KEYS = 1000
+_NAME = re.compile(r"[^\W\d]\w*")
+
+
+def read_recipe(
+    section: Section, units: Mapping[str, str | None], known: Collection[str] = ()
+) -> Recipe:
+    """`units` has the names that may be set, and `known` those that expressions may read."""
+    if len(section.data) > MOST_KEYS:
+        raise section.error("", f"it is past the limit of {MOST_KEYS} keys", "Give fewer")
+    names = {name: symbol(name) for name in known}
+    steps: dict[str, float | Kernel | Distribution] = {}
+    for name, value in section.data.items():
+        if name not in units and not (isinstance(name, str) and re.fullmatch(r"_\w+", name)):
+            fix = f"{suggest(str(name), units)}. A helper's name begins with _"
+            raise section.error(name, f"the load has no '{name}' that can be set here", fix)
+        with section.at(name):
+            if is_distribution(value):
+                steps[name] = parse_distribution(value, units.get(name))
+            elif is_quantity(value) or not (isinstance(value, str) or hasattr(value, "atoms")):
+                steps[name] = to_number(value, units.get(name))
+            else:
+                steps[name] = Kernel([parse_expression(value, names)])
+        names[name] = symbol(name)
+    return Recipe(steps)
+
+
+@dataclass(frozen=True)
+class Rows:
+    """What a scenario says of some units, before any row is left out or put in order."""
+
+    keys: Section
+    recipe: Recipe
+    table: Table | None = None
+    sources: Mapping[str, Source] = field(default_factory=dict)
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+    counts: Floats = field(default_factory=lambda: np.ones(0))
+    count_column: str | None = None
+
+    @property
+    def given(self) -> list[str]:
+        return list({**self.columns, **self.recipe.steps})
+
+    def cells(self) -> dict[str, Floats]:
+        """The numbers that are needed, by the header of their column."""
+        cells = {self.sources[name].column: values for name, values in self.columns.items()}
+        return {**cells, self.count_column: self.counts} if self.count_column else cells
+
+    def locator(self, origin: Callable[[int], int | Integers]) -> Locate:
+        """`origin` gives the row of the table from which a row of the units was made."""
+
+        def locate(name: str, row: int) -> tuple[str, str]:
+            step = self.recipe.steps.get(name)
+            if self.table is None or not (isinstance(step, Kernel) or name in self.columns):
+                if name or self.table is None:
+                    is_input = name and step is None
+                    place = f"inputs.{name}" if is_input else self.keys.place_of(name)
+                    return self.keys.file, place
+                return self.table.file, self.table.place(int(origin(row)))
+            line = self.table.place(int(origin(row)))
+            if step is None:
+                return self.table.file, f"{line}, column '{self.sources[name].column}'"
+            return self.keys.file, f"{self.keys.place_of(name)}, for {line} of {self.table.file}"
+
+        return locate
+
+
+def read_rows(
+    section: Section,
+    key: str,
+    load: Load,
+    units: Mapping[str, str | None],
+    context: Context,
+    also_used: Collection[str] = (),
+) -> Rows:
+    """The values under `key`, and the columns of the section's file if it has one."""
+    keys = section.section(key)
+    if "file" not in section.data:
+        return Rows(keys, read_recipe(keys, units))
+    table = context.table(section)
+    sources = find_sources(section, table, units)
+    mentioned = {n for v in keys.data.values() for n in _NAME.findall(str(v)[:10_000])}
+    plain = Section({}, section.file)
+    others = {
+        name: Source(column, plain)
+        for name in sorted(mentioned | set(filter(str.isidentifier, table.columns)))
+        if name not in units and (column := table.find(name))
+    }
+    recipe = read_recipe(keys, units, {**others, **sources})
+    needed = [*(n for n in sources if n in units and n not in recipe.steps), *recipe.reads]
+    used = {*also_used, *(source.column for source in sources.values())}
+    sources = {name: {**others, **sources}[name] for name in needed}
+    used |= {source.column for source in sources.values()}
+    counted_by = count_column(section, table, used)
+    used |= {counted_by} if counted_by else set()
+    check_unused(section, table, load, used, set(units) - {*sources, *recipe.steps})
+    if not used:
+        raise InputError(
+            f"none of the columns ({', '.join(table.columns[:8])[:200]}) is used",
+            f"Name them as the load's parameters ({', '.join(list(units)[:30])}), or map them in "
+            f"[{section.place}.columns]",
+            table.file,
+            "header",
+        )
+    with section.at("file"):
+        columns = {n: _values(table, n, s, units, context) for n, s in sources.items()}
+    return Rows(keys, recipe, table, sources, columns, read_counts(table, counted_by), counted_by)
+
+
+def _values(
+    table: Table, name: str, source: Source, units: Mapping[str, str | None], context: Context
+) -> Floats:
+    if name in units:
+        return column_values(source.spec, table, source.column, units[name])
+    if "unit" in source.spec.data:
+        fix = "Remove it, and convert the numbers in the expression that reads them"
+        raise source.spec.error("unit", "a helper has no declared unit to convert to", fix)
+    if table.is_numeric(source.column):
+        return table.numbers(source.column)
+    # Timestamps count in the load's time unit, so that `departure - arrival` is a stay.
+    try:
+        stamps = table.times(source.column)
+    except InputError:
+        return table.numbers(source.column)  # Raises the error about the cell that is no number.
+    return context.hours_between(stamps) / context.hours_per_unit
+
+
+def require_values(section: Section, load: Load, given: Collection[str]) -> None:
+    for parameter in load.parameters:
+        if parameter.default is None and parameter.name not in given:
+            cause = f"the parameter '{parameter.name}' has no value, and no default in the load"
+            fix = f"Add {parameter.name} = ... to [{section.place}], or a column of that name"
+            raise section.error(parameter.name, cause, fix)
