@@ -18,7 +18,8 @@ from hybridagg.scenario.signals import INSTANT, Signal
 
 MOST_SINGLE_ARRIVALS = 20_000_000
 """In a draw for the unit simulator."""
-_QUANTILES = 2**15
+QUANTILES = 2**15
+"""How finely a distribution of arrival times is tabulated."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +44,7 @@ class Arrivals(ABC):
 
     def draw(self, rng: np.random.Generator) -> Units:
         """One random outcome of the whole run: single units, in order of time."""
-        if (total := self.expected(-1, self.duration)) > MOST_SINGLE_ARRIVALS:
-            raise InputError(
-                f"{total:.3g} arrivals are too many to simulate one by one; the limit is "
-                f"{MOST_SINGLE_ARRIVALS:,}",
-                "Let fewer units arrive, or use a density scheme",
-                place="arrivals",
-            )
+        _limit_draws(self.expected(-1, self.duration))
         time, columns = self._draw_times(rng)
         shares = random_shares(rng, len(self.recipe.drawn), len(time))
         return replace(self._units(np.ones(len(time)), shares, columns), time=time)
@@ -64,6 +59,16 @@ class Arrivals(ABC):
         values = self.recipe.evaluate(columns or {}, shares)
         states = stack_states([state.name for state in self.load.states], values, len(weight))
         return Units(weight, parameters_from(self.load, values), states)
+
+
+def _limit_draws(total: float) -> None:
+    if total > MOST_SINGLE_ARRIVALS:
+        raise InputError(
+            f"{total:.3g} arrivals are too many to draw one by one; the limit is "
+            f"{MOST_SINGLE_ARRIVALS:,}",
+            "Let fewer units arrive, or use a density scheme",
+            place="arrivals",
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,31 +103,27 @@ class CountedArrivals(Arrivals):
     """When each round begins."""
 
     def expected(self, t0: float, t1: float) -> float:
-        before, after = (self.share_by(t - self.rounds) * (t >= 0) for t in (t0, t1))
+        earliest, latest = self._cumulative.times[[0, -1]]
+        window = [t0 - latest - 1 if t0 >= 0 else -np.inf, t1 - earliest + 1]
+        rounds = self.rounds[slice(*self.rounds.searchsorted(window))]
+        before, after = (self._cumulative.at(t - rounds) * (t >= 0) for t in (t0, t1))
         return self.count * float(np.sum(after - before))
-
-    def share_by(self, t: Floats) -> Floats:
-        """The share of a round that has arrived `t` after its beginning."""
-        return self._cumulative.at(t)
 
     @cached_property
     def _cumulative(self) -> Signal:
+        """The share of a round that has arrived, by the time since its beginning."""
         # Each quantile is spread towards its nearer neighbour, so a fixed time stays a jump.
-        points = np.sort(self.time.quantile(even_shares(1, _QUANTILES)[0]))
+        points = np.sort(self.time.quantile(even_shares(1, QUANTILES)[0]))
         gaps = np.pad(np.diff(points), 1, mode="edge")
         reach = np.minimum(gaps[:-1], gaps[1:]) / 2
         times = np.maximum.accumulate(np.column_stack([points - reach, points + reach]).ravel())
-        return Signal(times, np.arange(1, len(times) + 1) // 2 / _QUANTILES, linear=True)
+        return Signal(times, np.arange(1, len(times) + 1) // 2 / QUANTILES, linear=True)
 
     def _draw_times(self, rng: np.random.Generator) -> tuple[Floats, Mapping[str, Floats]]:
-        # A round may be far larger than its part within the run, so it is drawn in pieces.
-        kept, piece = [np.empty(0)], 1_000_000
-        for begin in self.rounds:
-            for drawn in range(0, self.count, piece):
-                (shares,) = random_shares(rng, 1, min(piece, self.count - drawn))
-                time = begin + self.time.quantile(shares)
-                kept.append(time[time <= self.duration + INSTANT])
-        return np.clip(np.sort(np.concatenate(kept)), 0, self.duration), {}
+        _limit_draws(self.count * len(self.rounds))
+        shares = random_shares(rng, len(self.rounds), self.count)
+        time = self.rounds[:, None] + self.time.quantile(shares)
+        return np.clip(np.sort(time[time <= self.duration + INSTANT]), 0, self.duration), {}
 
 
 @dataclass(frozen=True, eq=False)

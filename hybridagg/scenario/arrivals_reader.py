@@ -12,6 +12,7 @@ from hybridagg.files.tables import Table
 from hybridagg.load.distributions import Uniform, is_distribution, parse_distribution
 from hybridagg.load.system import Distribution, Load
 from hybridagg.scenario.arrivals import (
+    QUANTILES,
     Arrivals,
     CountedArrivals,
     LoggedArrivals,
@@ -34,7 +35,6 @@ _KEYS = {
     "count": ("count", "time"),
     "file": ("time", "time_unit", "fold", *UNIT_TABLE_KEYS),
 }
-_TIME_UNITS = {1: "s", 60: "min", 3600: "h", 86400: "d", 604800: "week"}
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class _InHours:
 
 
 def read_arrivals(
-    section: Section, load: Load, context: Context, inputs: Mapping[str, float]
+    section: Section, load: Load, context: Context, inputs: Mapping[str, Signal]
 ) -> Arrivals:
     section.only(*_COMMON_KEYS, *(key for keys in _KEYS.values() for key in keys))
     kind = one_of(section, *_KEYS)
@@ -83,7 +83,7 @@ def read_arrivals(
         warn(f"{where(section)}no unit arrives within the run.")
     if len(sample := arrivals.sample(CHECKED_DRAWS // 10)):
         locate = rows.locator(lambda row: origin[row * len(origin) // len(sample)])
-        UnitCheck(load, inputs, rows.given, rows.recipe.drawn, locate).run([sample])
+        UnitCheck(load, inputs, rows.given, rows.recipe.random, locate).run([sample])
     return arrivals
 
 
@@ -96,12 +96,8 @@ def _complete(rows: Rows, load: Load) -> Rows:
     return rows
 
 
-def _time_unit(context: Context) -> str | None:
-    return _TIME_UNITS.get(round(3600 * context.hours_per_unit))
-
-
 def _read_rate(section: Section, context: Context, period: float | None) -> Signal:
-    unit = _time_unit(context)
+    unit = context.time_unit
     rate = read_signal(section, "rate", unit and f"1/{unit}", context, period)
     if len(wrong := np.flatnonzero(~((rate.values >= 0) & (rate.values < 1e100)))):
         cause = f"the rate is {rate.values[wrong[0]]:g} at {rate.times[wrong[0]]:g} h"
@@ -116,7 +112,7 @@ def _read_rounds(
     value = section.require("time")
     with section.at("time"):
         time, on_clock = _arrival_time(value, context, period is not None)
-        due = time.quantile(even_shares(1, 10_000)[0])
+        due = time.quantile(even_shares(1, QUANTILES)[0])
         if not np.all(np.abs(due) < 1e100):
             raise InputError("some of the times are infinite", "Truncate them with `within`")
     shift = context.start_clock if on_clock else 0.0
@@ -124,7 +120,7 @@ def _read_rounds(
     if period is not None:
         with section.at("repeat"):
             # The clocks are read at the middle of a round, when its units arrive.
-            count = context.rounds(period, due.min() - shift - np.ptp(due))
+            count = context.rounds(period, due.min() - shift)
             middle = np.array([due.mean() - shift])
             rounds = context.repeated(middle, period, range(count)).ravel() - due.mean()
     early = np.sum(np.sort(due).searchsorted(-rounds - INSTANT)) / len(due)
@@ -141,7 +137,7 @@ def _arrival_time(value: object, context: Context, repeating: bool) -> tuple[Dis
     if not is_distribution(value):
         hours = context.instant(value, repeating)
         return Uniform(hours, hours), False
-    time = parse_distribution(value, _time_unit(context))
+    time = parse_distribution(value, context.time_unit)
     return _InHours(time, context.hours_per_unit), _has_clock_time(value)
 
 

@@ -1,7 +1,8 @@
 """Finds, before a run, the values that would spoil it, and says which one is to blame."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import sympy
@@ -13,9 +14,11 @@ from hybridagg.load.system import Expression, Input, Load, Parameter, symbol
 from hybridagg.scenario.keys import prefix
 from hybridagg.scenario.population import Start, Units, parameters_from, take_rows
 from hybridagg.scenario.sampling import even_shares
+from hybridagg.scenario.signals import Signal
 
 CHECKED_DRAWS = 20_000
 """How many units are checked where they are only drawn. Every row of a table is checked."""
+_ROWS_AT_EXTREMES = 1000
 _TOLERATED_TAIL = 0.01
 _TRIAL_VALUES = (1.234, 56.78, 0.0123, 345.6)
 
@@ -28,6 +31,7 @@ class _Demand:
     label: str
     expression: Expression
     least: float = -np.inf
+    when: str = ""
 
 
 @dataclass(frozen=True)
@@ -35,12 +39,19 @@ class UnitCheck:
     """Checks units' parameters, and all that the load calculates from them at the start."""
 
     load: Load
-    inputs: Mapping[str, float]
+    signals: Mapping[str, Signal]
     given: Sequence[str]
     """The parameters and states that the scenario sets."""
-    drawn: Sequence[str]
+    drawn: Collection[str]
     locate: Locate
     start: Start | None = None
+
+    @cached_property
+    def inputs(self) -> dict[str, float]:
+        return self._inputs_at(0.0)
+
+    def _inputs_at(self, t: float) -> dict[str, float]:
+        return {name: signal.at(t) for name, signal in self.signals.items()}
 
     def run(self, batches: Iterable[Units]) -> None:
         demands = list(_demands(self.load))
@@ -51,6 +62,9 @@ class UnitCheck:
         rows = 0
         for units in batches:
             self._check_batch(units, demands, kernel, rows)
+            if rows == 0:
+                self._check_extremes(units.take(slice(_ROWS_AT_EXTREMES)), demands)
+                self._check_bounds(units)
             for parameter in ranges:
                 values = np.broadcast_to(units.parameters[parameter.name], len(units))
                 if len(odd := np.flatnonzero(implausible(parameter, values))):
@@ -79,6 +93,43 @@ class UnitCheck:
         row = int(np.argmax(_fails(demand, result)))
         raise self._error(demand, np.ravel(result)[row], values, row, first_row)
 
+    def _check_extremes(self, units: Units, demands: Sequence[_Demand]) -> None:
+        """What reads no state is known ahead: try it where each input is least and greatest."""
+        changing = {n: s for n, s in self.signals.items() if len(s.times) > 1}
+        states = {state.name for state in self.load.states}
+        reads = [{s.name for s in demand.expression.free_symbols} for demand in demands]
+        known = [
+            d for d, r in zip(demands, reads, strict=True) if r & {*changing} and not r & states
+        ]
+        kernel = Kernel(demand.expression for demand in known)
+        times = {
+            s.times[pick(s.values)] for s in changing.values() for pick in (np.argmin, np.argmax)
+        }
+        for t in sorted(times):
+            values = {**self._inputs_at(t), **units.parameters}
+            for demand, result in zip(known, kernel(values), strict=True):
+                if (failed := _fails(demand, result)).any():
+                    row, later = int(failed.argmax()), replace(demand, when=f" at {t:g} h")
+                    raise self._error(later, np.ravel(result)[row], values, row, 0)
+
+    def _check_bounds(self, units: Units) -> None:
+        walled = [
+            state
+            for state in self.load.states
+            if state.name in self.given and state.bounds != (-sympy.oo, sympy.oo)
+        ]
+        states = self._states(units, 0) if walled else {}
+        for state in walled:
+            values = states[state.name]
+            low, high = Kernel(state.bounds)(units.parameters)
+            slack = 1e-9 * (1 + np.abs(values))
+            if (beyond := (values < low - slack) | (values > high + slack)).any():
+                row = int(beyond.argmax())
+                warn(
+                    f"{prefix(*self.locate(state.name, row))}{beyond.mean():.2%} of the units begin "
+                    f"outside the bounds of {state.name}, such as at {np.ravel(values)[row]:g}."
+                )
+
     def _states(self, units: Units, trial: float) -> dict[str, Values]:
         states = units.states
         if self.start is not None:
@@ -96,6 +147,7 @@ class UnitCheck:
         problem = "undefined" if np.isnan(result) else "infinite"
         if np.isfinite(result):
             problem = f"negative ({result:g})"
+        problem += demand.when
         unit = take_rows(values, slice(row, row + 1))
         name = self._culprit(demand, unit)
         file, place = self.locate(name, first_row + row)
@@ -118,7 +170,7 @@ class UnitCheck:
         if demand.expression.is_Symbol and demand.expression.name in self.given:
             return str(demand.expression.name)
         kernel = Kernel([demand.expression])
-        known = {name: unit[name] for name in (*self.given, *self.inputs)}
+        known = {name: unit[name] for name in (*self.given, *self.inputs) if name in unit}
         # Suspect first what is infinite, zero or negative.
         numbers = {name: float(np.ravel(value)[0]) for name, value in known.items()}
         for name in sorted(known, key=lambda n: (np.isfinite(numbers[n]), numbers[n] > 0)):

@@ -20,6 +20,7 @@ MOST_KNOTS = 10_000_000
 """Of one input or command, with its repeats."""
 MOST_REPEATS = 1_000_000
 FILE_KEYS = ("file", *TABLE_KEYS)
+_TIME_UNITS = {1: "s", 60: "min", 3600: "h", 86400: "d", 604800: "week"}
 _HOUR = timedelta(hours=1)
 _YEAR = 8784.0
 _DATE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d")
@@ -49,6 +50,10 @@ class Context:
             if key not in self._tables:
                 self._tables[key] = read_table(source, options)
         return self._tables[key]
+
+    @property
+    def time_unit(self) -> str | None:
+        return _TIME_UNITS.get(round(3600 * self.hours_per_unit))
 
     @property
     def start_clock(self) -> float:

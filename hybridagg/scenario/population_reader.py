@@ -16,6 +16,7 @@ from hybridagg.scenario.context import Context
 from hybridagg.scenario.keys import LARGEST_SEED, MOST_UNITS, choice, one_of, whole_number
 from hybridagg.scenario.population import Population, Start
 from hybridagg.scenario.recipes import Recipe
+from hybridagg.scenario.signals import Signal
 from hybridagg.scenario.values import Rows, read_recipe, read_rows, require_values
 
 MOST_SPLIT_ROWS = 1_000_000
@@ -26,7 +27,7 @@ def read_population(
     document: Section,
     load: Load,
     context: Context,
-    inputs: Mapping[str, float],
+    inputs: Mapping[str, Signal],
     start: Start | None,
 ) -> Population:
     section = document.section("population")
@@ -56,7 +57,7 @@ def read_population(
     def locate(name: str, row: int) -> tuple[str, str]:
         return (document.file, f"start.states.{name}") if name in states else in_rows(name, row)
 
-    check = UnitCheck(load, inputs, [*rows.given, *states], rows.recipe.drawn, locate, start)
+    check = UnitCheck(load, inputs, [*rows.given, *states], rows.recipe.random, locate, start)
     check.run(population.batches(CHECKED_DRAWS))
     return population
 
@@ -99,12 +100,12 @@ def _canonical_order(columns: Sequence[Floats]) -> Integers:
     return np.lexsort([*columns, blend])
 
 
-def read_start(section: Section, load: Load) -> Start:
+def read_start(section: Section, load: Load, context: Context) -> Start:
     section.only("mode", "states")
     mode = choice(section, "mode", [mode.name for mode in load.modes])
     keys = section.section("states")
     known = [item.name for item in (*load.parameters, *load.inputs)]
-    given = read_recipe(keys, {state.name: state.unit for state in load.states}, known)
+    given = read_recipe(keys, {state.name: state.unit for state in load.states}, context, known)
     steps = dict(given.steps)
     for state in load.states:
         if state.name in steps:

@@ -88,15 +88,14 @@ def _read(document: Section, name: str, folder: Path, load: Load | None = None) 
     context = Context(duration, load.hours_per_time_unit, folder, start_time, zone, not start_time)
     solver = _read_solver(document.section("solver"), load, duration)
     inputs = read_inputs(document, load, context)
-    first_inputs = {name: signal.at(0.0) for name, signal in inputs.items()}
     start = population = arrivals = None
     if "start" in document.data:
-        start = read_start(document.section("start"), load)
+        start = read_start(document.section("start"), load, context)
     if "arrivals" in document.data:
-        arrivals = read_arrivals(document.section("arrivals"), load, context, first_inputs)
+        arrivals = read_arrivals(document.section("arrivals"), load, context, inputs)
     commands = read_commands(document.section("commands"), load, context)
     if "population" in document.data:
-        population = read_population(document, load, context, first_inputs, start)
+        population = read_population(document, load, context, inputs, start)
     elif arrivals is None or start is not None:
         cause = "the scenario has no units" + " for [start] to place" * (start is not None)
         fix = "Add a [population] with a `count` or a `file`" + ", or [arrivals]" * (start is None)
@@ -116,7 +115,7 @@ def _read(document: Section, name: str, folder: Path, load: Load | None = None) 
         solver=solver,
         start_time=context.start,
         document=document,
-        folder=folder,
+        folder=folder.absolute(),
     )
 
 

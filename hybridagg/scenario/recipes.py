@@ -19,6 +19,15 @@ class Recipe:
         return [name for name, step in self.steps.items() if not isinstance(step, float | Kernel)]
 
     @property
+    def random(self) -> set[str]:
+        """The names that are drawn, or calculated from a draw."""
+        names = set(self.drawn)
+        for name, step in self.steps.items():
+            if isinstance(step, Kernel) and not names.isdisjoint(step.names):
+                names.add(name)
+        return names
+
+    @property
     def reads(self) -> list[str]:
         """The names that must be known beforehand."""
         needed: set[str] = set()

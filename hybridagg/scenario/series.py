@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
 from hybridagg.files.tables import Table
+from hybridagg.files.weather import is_weather_file
 from hybridagg.scenario.columns import column_values, named_column
 from hybridagg.scenario.context import FILE_KEYS, Context, time_unit_of
 from hybridagg.scenario.keys import length_of_time, where
@@ -32,6 +34,11 @@ class Series:
 def read_series(
     spec: Section, name: str, unit: str | None, context: Context, repeating: bool
 ) -> Series:
+    file = spec.data["file"]
+    is_path = isinstance(file, str | Path)
+    if is_path and "header" not in spec.data and is_weather_file(context.folder / file):
+        fix = f'Give it in a table of its own, [weather], with file = "{file}"'
+        raise spec.error("file", "this is a weather file, with its own hours and codes", fix)
     table = context.table(spec)
     time_column = None
     if "step" not in spec.data:

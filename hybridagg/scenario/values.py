@@ -32,7 +32,7 @@ _NAME = re.compile(r"[^\W\d]\w*")
 
 
 def read_recipe(
-    section: Section, units: Mapping[str, str | None], known: Collection[str] = ()
+    section: Section, units: Mapping[str, str | None], context: Context, known: Collection[str] = ()
 ) -> Recipe:
     """`units` has the names that may be set, and `known` those that expressions may read."""
     if len(section.data) > MOST_KEYS:
@@ -44,14 +44,26 @@ def read_recipe(
             fix = f"{suggest(str(name), units)}. A helper's name begins with _"
             raise section.error(name, f"the load has no '{name}' that can be set here", fix)
         with section.at(name):
-            if is_distribution(value):
-                steps[name] = parse_distribution(value, units.get(name))
-            elif is_quantity(value) or not (isinstance(value, str) or hasattr(value, "atoms")):
-                steps[name] = to_number(value, units.get(name))
-            else:
+            if hasattr(value, "atoms") or (isinstance(value, str) and not is_quantity(value)):
                 steps[name] = Kernel([parse_expression(value, names)])
+            elif name in units:
+                steps[name] = _number_or_draw(value, units[name])
+            else:
+                steps[name] = _helper(value, context)
         names[name] = symbol(name)
     return Recipe(steps)
+
+
+def _number_or_draw(value: object, unit: str | None) -> float | Distribution:
+    return parse_distribution(value, unit) if is_distribution(value) else to_number(value, unit)
+
+
+def _helper(value: object, context: Context) -> float | Distribution:
+    """A helper has no declared unit, so it holds plain numbers, or times in the load's unit."""
+    try:
+        return _number_or_draw(value, None)
+    except InputError:
+        return _number_or_draw(value, context.time_unit)
 
 
 @dataclass(frozen=True)
@@ -80,16 +92,18 @@ class Rows:
 
         def locate(name: str, row: int) -> tuple[str, str]:
             step = self.recipe.steps.get(name)
-            if self.table is None or not (isinstance(step, Kernel) or name in self.columns):
-                if name or self.table is None:
-                    is_input = name and step is None
-                    place = f"inputs.{name}" if is_input else self.keys.place_of(name)
-                    return self.keys.file, place
-                return self.table.file, self.table.place(int(origin(row)))
+            if name and step is None and name not in self.columns:
+                return self.keys.file, f"inputs.{name}"
+            if self.table is None or not (step is None or isinstance(step, Kernel)):
+                return self.keys.file, self.keys.place_of(name)
             line = self.table.place(int(origin(row)))
-            if step is None:
-                return self.table.file, f"{line}, column '{self.sources[name].column}'"
-            return self.keys.file, f"{self.keys.place_of(name)}, for {line} of {self.table.file}"
+            if step is not None:
+                return (
+                    self.keys.file,
+                    f"{self.keys.place_of(name)}, for {line} of {self.table.file}",
+                )
+            column = f", column '{self.sources[name].column}'" if name else ""
+            return self.table.file, line + column
 
         return locate
 
@@ -105,17 +119,15 @@ def read_rows(
     """The values under `key`, and the columns of the section's file if it has one."""
     keys = section.section(key)
     if "file" not in section.data:
-        return Rows(keys, read_recipe(keys, units))
+        return Rows(keys, read_recipe(keys, units, context))
     table = context.table(section)
     sources = find_sources(section, table, units)
     mentioned = {n for v in keys.data.values() for n in _NAME.findall(str(v)[:10_000])}
     plain = Section({}, section.file)
-    others = {
-        name: Source(column, plain)
-        for name in sorted(mentioned | set(filter(str.isidentifier, table.columns)))
-        if name not in units and (column := table.find(name))
-    }
-    recipe = read_recipe(keys, units, {**others, **sources})
+    found = {n: table.find(n) for n in mentioned if not n.startswith("_")}
+    found |= {column: column for column in table.columns if column.isidentifier()}
+    others = {n: Source(column, plain) for n, column in found.items() if column and n not in units}
+    recipe = read_recipe(keys, units, context, {**others, **sources})
     needed = [*(n for n in sources if n in units and n not in recipe.steps), *recipe.reads]
     used = {*also_used, *(source.column for source in sources.values())}
     sources = {name: {**others, **sources}[name] for name in needed}
