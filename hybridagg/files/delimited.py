@@ -1,7 +1,6 @@
 """CSV and its kin: finding the delimiter, and the quick way through a file of plain numbers."""
 
 import csv
-import io
 import re
 import warnings
 from dataclasses import replace
@@ -11,8 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from hybridagg.errors import InputError
-from hybridagg.files.layout import HEAD_ROWS, Grid, Row, check_size, find_header, is_value, lay_out
-from hybridagg.files.numerals import read_numeral, shown_marks
+from hybridagg.files.headers import HEAD_ROWS, Row, find_header, is_value
+from hybridagg.files.layout import Grid, check_size, lay_out
+from hybridagg.files.numerals import is_bare_number, shown_marks
 from hybridagg.files.table_options import TableOptions
 from hybridagg.files.text import decode, read_text
 
@@ -24,6 +24,8 @@ HEAD_BYTES = 1 << 18
 
 _DELIMITERS = "\t;|,"
 _SEPARATOR_LINE = re.compile(r'"?sep=([^\w"\n.])"?[^\w\n]*(?=\n)', re.IGNORECASE)
+_MAX_SAMPLE = 1000
+_LINE = re.compile(r".*\n|.+")
 _FENCE = re.compile(r"```\w*")
 
 
@@ -56,51 +58,60 @@ def _find_delimiter(text: str, options: TableOptions) -> str:
     lines = [line for line in text.split("\n")[:HEAD_ROWS] if line.strip()]
     sample = lines[-12:]
     present = [each for each in _DELIMITERS if any(each in line for line in sample)]
-    data = [line for line in lines if not line[0].isalpha() or is_value(line)]
-    if data and all(is_value(line.strip('"')) for line in data):
-        # "1,5" is one number if it stands below one name.
-        above = lines[: lines.index(data[0])]
-        is_one_name = bool(above) and not any(each in above[-1] for each in _DELIMITERS)
-        is_stated = "," in (options.decimal, options.thousands)
-        if (is_one_name or is_stated) and "," in "".join(data):
-            return ";" if any(map(read_numeral, data)) else "\t"
-        if not present:
-            return ","
+    if "," in present and _is_one_column(lines, options):
+        return ";"
     if len(present) == 1:
         return present[0]
 
-    def score(delimiter: str) -> tuple[int, int]:
-        rows = [next(iter(_split(line, delimiter, strict=False)[0]), ()) for line in sample]
-        return sum(is_value(cell) for row in rows for cell in row), sum(
-            len(row) > 1 for row in rows
-        )
+    def score(delimiter: str) -> tuple[int, bool]:
+        rows = [next(csv.reader([line[:_MAX_SAMPLE]], delimiter=delimiter)) for line in sample]
+        splits_most = 2 * sum(len(row) > 1 for row in rows) > len(rows)
+        return sum(is_value(cell) for row in rows for cell in row), splits_most
 
     if present:
-        return max(present, key=lambda each: (score(each)[0], score(each)[1] > len(sample) / 2))
+        return max(present, key=score)
     words = sample[-1].split() if sample else []
-    return " " if len(words) > 1 and all(map(is_value, words)) else ","
+    is_spaced = len(words) > 1 and all(map(is_value, words[:HEAD_ROWS]))
+    # One value can hold spaces too: 1 234, or a date and a time.
+    return " " if is_spaced and not all(map(is_value, sample[len(sample) // 2 :])) else ","
 
 
-def _split(text: str, delimiter: str, strict: bool = True) -> tuple[list[Row], list[int]]:
+def _is_one_column(lines: list[str], options: TableOptions) -> bool:
+    """Whether lines such as "1,5" are single numbers: they are, below a single name."""
+    is_number = [is_bare_number(line.strip('"')) for line in lines]
+    if not any(is_number):
+        return False
+    first = is_number.index(True)
+    if any(
+        not number and "," in line
+        for number, line in zip(is_number[first:], lines[first:], strict=True)
+    ):
+        return False
+    if first == 0:
+        return "," in (options.decimal, options.thousands)
+    return not any(each in lines[first - 1] for each in _DELIMITERS)
+
+
+def _split(text: str, delimiter: str) -> tuple[list[Row], list[int]]:
     """The rows, and the line on which each begins."""
-    source = io.StringIO(text)
-    stream = (line.strip() + "\n" for line in source) if delimiter == " " else source
+    source = (line[0] for line in _LINE.finditer(text))
+    stream = (
+        (line.strip().removeprefix("# ") + "\n" for line in source) if delimiter == " " else source
+    )
     reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
     rows: list[Row] = []
     lines = [1]
-    fix = "Close the quote, or check that this is a CSV file"
     try:
         for row in reader:
+            if reader.line_num > lines[-1] and _swallows_rows(row, delimiter):
+                raise csv.Error
             # Tuples of text cost the garbage collector nothing.
             rows.append(() if len(row) == 1 and row[0].isspace() else tuple(row))
             lines.append(reader.line_num + 1)
-            if strict and lines[-1] > lines[-2] + 1 and _swallows_rows(row, delimiter):
-                raise csv.Error
     except csv.Error:
-        if strict:
-            line = lines[min(len(rows), len(lines) - 1) - (lines[-1] > reader.line_num)]
-            cause = "a quote is never closed, or a cell is far too long"
-            raise InputError(cause, fix, place=f"line {line}") from None
+        cause = "a quote is never closed, or a cell is far too long"
+        fix = "Close the quote, or check that this is a CSV file"
+        raise InputError(cause, fix, place=f"line {lines[-1]}") from None
     return rows, lines
 
 
@@ -122,7 +133,8 @@ def _read_plain(path: Path, opening: bytes, options: TableOptions) -> Grid | Non
         opening = opening[: opening.rfind(b"\n") + 1]
     try:
         text, delimiter = _with_delimiter(decode(opening, "", options.encoding), options)
-        head, lines = _split("".join(islice(io.StringIO(text), HEAD_ROWS)), delimiter)
+        head, lines = _split("\n".join(text.split("\n", HEAD_ROWS)[:HEAD_ROWS]), delimiter)
+        check_size(len(head), max(map(len, head), default=0))
         names, first = find_header(head, options.header)
     except InputError:
         return None
@@ -161,8 +173,8 @@ def _read_plain(path: Path, opening: bytes, options: TableOptions) -> Grid | Non
 
 
 def _count_lines(path: Path) -> int:
-    count, last = 0, b"\n"
-    with path.open("rb") as stream:
+    count, last = 0, "\n"
+    with path.open(encoding="latin-1") as stream:
         while block := stream.read(1 << 20):
-            count, last = count + block.count(b"\n"), block[-1:]
-    return count + (last != b"\n")
+            count, last = count + block.count("\n"), block[-1]
+    return count + (last != "\n")

@@ -56,6 +56,17 @@ def is_missing(cell: object) -> bool:
     return cell is None or (isinstance(cell, float) and math.isnan(cell))
 
 
+def first_present(cells: Iterable[object]) -> object:
+    return next((cell for cell in cells if not is_missing(cell)), None)
+
+
+def is_bare_number(cell: object) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, numbers.Number)
+    numeral = read_numeral(cell)
+    return numeral is not None and not numeral.unit
+
+
 def read_numeral(text: str) -> Numeral | None:
     if len(text) > MAX_QUANTITY_LENGTH:
         return None
@@ -91,7 +102,7 @@ def shown_marks(cells: Iterable[object]) -> set[str]:
 
 def unit_in_cells(cells: Iterable[object]) -> str | None:
     """The unit that is typed beside the first number, if any."""
-    first = next((cell for cell in cells if not is_missing(cell)), None)
+    first = first_present(cells)
     numeral = read_numeral(first) if isinstance(first, str) else None
     return numeral.unit if numeral and numeral.unit and is_known_unit(numeral.unit) else None
 

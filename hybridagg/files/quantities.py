@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
-from hybridagg.files.spelling import Powers, as_difference, format_unit, parse_unit
+from hybridagg.files.spelling import Powers, as_difference, collect, format_unit, parse_unit
 
 MAX_QUANTITY_LENGTH = 200
 
@@ -145,13 +145,17 @@ def si_unit(unit: str) -> str:
     powers = parse_unit(unit)
     if not any(name in _METRIC for name, _ in powers):
         return unit
-    per_hour = dict(powers).get("h", 0) < 0
-    metric = {**_METRIC, "Btu": "W*h", "kBtu": "kW*h"} if per_hour else _METRIC
-    factors = (f"({metric.get(name, name)})^{power:g}" for name, power in powers)
-    result = parse_unit("*".join(factors))
-    if len(result) > 1:
-        result = tuple(("K" if name == "delta_degC" else name, power) for name, power in result)
-    return format_unit(result)
+    # Beside hours, a watt-hour is split so that they cancel.
+    metric = {**_METRIC, "Btu": "W*h", "kBtu": "kW*h"} if "h" in dict(powers) else _METRIC
+    if len(powers) > 1:
+        metric = {**metric, "delta_degF": "K"}
+    return format_unit(
+        collect(
+            (part, power * exponent)
+            for name, power in powers
+            for part, exponent in (parse_unit(metric[name]) if name in metric else ((name, 1),))
+        )
+    )
 
 
 def _tidy(text: str) -> str:
@@ -197,10 +201,8 @@ def _conversion(from_unit: str, to_unit: str) -> tuple[float, float, float, floa
     if new in ("degC", "degF"):
         kind = "a temperature difference, not" if old.startswith("delta_") else "not"
         raise InputError(f"'{from_unit}' is {kind} a temperature", "Give it in degC, degF or K")
-    net = {as_difference(name): power for name, power in source}
-    for name, power in target:
-        net[name] = net.get(name, 0) - power
-    if (ratio := _ratio(tuple(item for item in net.items() if item[1]))) is not None:
+    above = [(as_difference(name), power) for name, power in source]
+    if ratio := _ratio(collect(above + [(name, -power) for name, power in target])):
         return 0, *ratio, 0
     if not to_unit:
         fix = "Give a plain number, or declare a `unit` for it in the load file"

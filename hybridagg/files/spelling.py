@@ -4,6 +4,7 @@ pint's own parser evaluates arithmetic, so it is only ever given single names fr
 """
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import TypeAlias
 
@@ -34,6 +35,7 @@ _SPELLINGS = {
     "kWh": "kwh",
     "Btu": "btu btus",
     "kBtu": "kbtu",
+    "m": "m metre metres meter meters",
     "ft": "ft foot feet",
     "gal": "gal gallon gallons",
     "L": "l litre litres liter liters",
@@ -67,9 +69,9 @@ _REWRITES = (
     (r"^\s*/", "1/"),
     (r"^\s*-?\s*$", "1"),
 )
-_NAME = re.compile(r"(?:[^\W\d]|[%$€£°])+")
+_NAME = re.compile(r"(?:[^\W\d]|[%$€£¥¢#°])+")
 _POWER = re.compile(r"\s*\^\s*(\()?([-+]?[0-9](?:\.[0-9]+)?)(?(1)\))(?![0-9])|(-?[1-4])(?![0-9])")
-_JOINT = re.compile(r"\s*[-·.]?\s*(?=[^\W\d]|[%$€£°(])")
+_JOINT = re.compile(r"\s*[-·.]?\s*(?=[^\W\d]|[%$€£¥¢#°(])")
 _OPERATOR = re.compile(r"\s*([*/])\s*")
 
 
@@ -83,15 +85,20 @@ def parse_unit(unit: str) -> Powers:
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
     parser = _Parser(text.strip(), unit)
-    totals: dict[str, float] = {}
-    for name, power in parser.quotient():
-        totals[name] = totals.get(name, 0) + power
-    if parser.rest or any(abs(power) > MAX_POWER for power in totals.values()):
+    factors = parser.quotient()
+    if len(factors) > 1 or any(power != 1 for _, power in factors):
+        factors = collect((as_difference(name), power) for name, power in factors)
+    if parser.rest or any(abs(power) > MAX_POWER for _, power in factors):
         raise parser.error()
-    factors = [(name, power) for name, power in totals.items() if power]
-    if len(totals) > 1 or any(power != 1 for _, power in factors):
-        factors = [(as_difference(name), power) for name, power in factors]
-    return tuple(factors)
+    return factors
+
+
+def collect(factors: Iterable[tuple[str, float]]) -> Powers:
+    """A product with each name once, and without those that cancel."""
+    totals: dict[str, float] = {}
+    for name, power in factors:
+        totals[name] = totals.get(name, 0) + power
+    return tuple((name, power) for name, power in totals.items() if power)
 
 
 def as_difference(name: str) -> str:

@@ -18,11 +18,12 @@ from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.dates import Timestamps
 from hybridagg.files.delimited import HEAD_BYTES, read_delimited
 from hybridagg.files.frames import read_frame, read_parquet
-from hybridagg.files.layout import HEAD_ROWS, Grid
+from hybridagg.files.layout import Grid
 from hybridagg.files.numerals import (
     AmbiguousCellError,
     CellError,
-    is_missing,
+    first_present,
+    is_bare_number,
     read_numbers,
     shown_marks,
     unit_in_cells,
@@ -37,6 +38,7 @@ __all__ = ["TABLE_KEYS", "Table", "TableOptions", "read_table", "table_options"]
 _HEADER = re.compile(r"(.+?) ?(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _MAX_HEADER_LENGTH = 200
 _DATE_PATTERN = re.compile(r"([dmy])\1*\W([dmy])\2*\W([dmy])", re.IGNORECASE)
+_SAMPLE_ROWS = 500
 _DETECT = TableOptions()
 
 
@@ -180,17 +182,18 @@ class Table:
 
     def _usual_mark(self, doubtful: str) -> str | None:
         """The decimal mark of a cell such as 1,234, by what the other columns show."""
+        if self._options.thousands is not None:  # It is neither a point nor a comma.
+            return "," if "," in doubtful else "."
         if len(self._shown_marks) == 1:
             return next(iter(self._shown_marks))
         return "." if self._grid.point_is_usual and "." in doubtful else None
 
     @cached_property
     def _shown_marks(self) -> set[str]:
-        return shown_marks(cell for cells in self._grid.columns for cell in cells[: 5 * HEAD_ROWS])
+        return shown_marks(cell for cells in self._grid.columns for cell in cells[:_SAMPLE_ROWS])
 
     def _holds_times_of_day(self, index: int) -> bool:
-        first = next((cell for cell in self._grid.columns[index] if not is_missing(cell)), None)
-        stamp = read_stamp(first)
+        stamp = read_stamp(first_present(self._grid.columns[index]))
         return stamp is not None and stamp.day is None
 
     def _read_times(self, index: int) -> Timestamps:
@@ -198,7 +201,7 @@ class Table:
         with self._located(index):
             if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
                 clock, offset, dated = cells, None, True
-            elif isinstance(cells, np.ndarray) or self.is_numeric(self.columns[index]):
+            elif isinstance(cells, np.ndarray) or is_bare_number(first_present(cells)):
                 clock, offset, dated = read_serials(self._read_numbers(index))
             else:
                 order = self._options.date_order or _order_in(header)

@@ -11,6 +11,7 @@ import numpy as np
 
 from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError, warn
+from hybridagg.files.dates import Timestamps
 from hybridagg.files.stamps import HOUR, Clock, as_timedelta
 from hybridagg.files.sun import sun_positions, window_irradiance
 from hybridagg.files.weather_formats import Record, Site, is_weather_file, read_record
@@ -71,16 +72,17 @@ class _Run(Mapping[str, Series]):
         self, record: Record, site: Site, start: datetime | None, duration_h: float, file: str
     ) -> None:
         self.record, self.site, self.duration_h, self.file = record, site, duration_h, file
+        Timestamps(record.clock)  # Refuses impossible years.
         self.step = _step(record.clock)
-        if not 0 <= duration_h / self.step <= MAX_WEATHER_STEPS:
-            cause = f"the run spans more than {MAX_WEATHER_STEPS:,} rows of weather"
+        if not 0 <= duration_h <= min(self.step, 1) * MAX_WEATHER_STEPS:
+            cause = f"the run spans more than {MAX_WEATHER_STEPS:,} hours or rows of weather"
             raise InputError(cause, "Shorten `duration`")
         is_typical = _is_typical(record.clock)
-        self.origin = _origin(record.clock, is_typical, start, site)
+        self.origin = _origin(record, is_typical, start, site)
         clock, self.rows = record.clock, np.arange(len(record.clock))
         if is_typical:
             clock, self.rows = _lay_on_years(clock, self.origin, duration_h)
-        self.hours: Floats = (clock - self.origin) / HOUR
+        self.hours: Floats = (clock - self.origin) / HOUR - record.ahead_h
         if (backwards := np.diff(self.hours) <= 0).any():
             cause = f"the row for {self._date(self.hours[backwards.argmax() + 1])} is out of order"
             raise InputError(cause, "Sort the rows by time, and remove any that are repeated")
@@ -202,12 +204,13 @@ def _is_typical(clock: Clock) -> bool:
     return bool(((jumps != 1) & (jumps % 12 == 1)).any())
 
 
-def _origin(clock: Clock, is_typical: bool, start: datetime | None, site: Site) -> np.datetime64:
+def _origin(record: Record, is_typical: bool, start: datetime | None, site: Site) -> np.datetime64:
     if start is None:
         # The first row's hour, since instants such as 00:30 stand for the whole of it.
-        start = clock[0].astype("datetime64[h]").item()
+        start = record.clock[0].astype("datetime64[h]").item()
         if is_typical and (start.month, start.day) != (2, 29):
             start = start.replace(year=_TYPICAL_YEAR)
+        start -= timedelta(hours=record.ahead_h)
     elif start.tzinfo is not None and site.utc_offset is not None:
         start = start.astimezone(timezone(timedelta(hours=site.utc_offset)))
     elif start.tzinfo is not None:

@@ -62,7 +62,7 @@ class Site:
 
 @dataclass(frozen=True)
 class Record:
-    """A weather file's rows, in local standard time."""
+    """A weather file's rows."""
 
     clock: Clock
     """The start of each row's interval if `interval_ending`, and else the row's instant."""
@@ -71,6 +71,8 @@ class Record:
     measurements: Mapping[str, Floats]
     """In the units of `MEASUREMENTS`, with nan for what is missing."""
     site: Site
+    ahead_h: float = 0.0
+    """How far `clock` is ahead of local standard time, in a file that is stamped in UTC."""
 
 
 def is_weather_file(path: str | PathLike[str]) -> bool:
@@ -171,7 +173,7 @@ def _read_nsrdb(text: str, path: str | PathLike[str]) -> Record:
     site = Site(latitude, longitude, local)
     if not abs(stamped) <= 14:
         raise ValueError(f"its time zone is {stamped:g}")
-    return Record(clock + as_timedelta(local - stamped), False, values, site)
+    return Record(clock, False, values, site, stamped - local)
 
 
 def _dates(year: Floats, month: Floats, day: Floats) -> Clock:

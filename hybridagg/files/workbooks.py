@@ -9,7 +9,8 @@ from typing import Any
 
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.extras import require
-from hybridagg.files.layout import HEAD_ROWS, Grid, Row, check_size, is_value, lay_out
+from hybridagg.files.headers import HEAD_ROWS, Row, is_value
+from hybridagg.files.layout import Grid, check_size, lay_out
 from hybridagg.files.table_options import TableOptions
 
 MAX_UNPACKED_BYTES = 500_000_000
