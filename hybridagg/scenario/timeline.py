@@ -1,23 +1,17 @@
 """What happens when in a scenario, and the one loop that takes a stepper through it."""
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.progress import progress
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.stepping import Stepper
-
-if TYPE_CHECKING:
-    from hybridagg.scenario.scenario import Scenario
-
-INSTANT = 1e-9
-"""Times that are this close, in hours, are one instant."""
 
 _REMEMBERED_LENGTHS = 4096
 _ROW, _KNOT, _COMMAND, _EXTRA = range(4)
@@ -161,12 +155,14 @@ def run(
     """
     end = float(scenario.times[-1]) if until is None else max(until, 0.0)
     rows = int(np.searchsorted(scenario.times, end + INSTANT, side="right"))
-    table = {column: np.empty(rows) for column in scenario.load.columns}
+    table: dict[str, Floats] = {}
     with progress(end, "Running") as update:
         for interval in intervals(scenario, stepper.longest_step, [end]):
             interval.begin(stepper)
             if interval.row is not None:
-                for column, value in stepper.read().items():
+                values = stepper.read()
+                table = table or {column: np.full(rows, np.nan) for column in values}
+                for column, value in values.items():
                     table[column][interval.row] = value
                 if at_row:
                     at_row(interval.row, stepper)
