@@ -112,7 +112,8 @@ def power(base: Expression, exponent: Expression) -> Expression:
 def either(when: Expression, then: Expression, otherwise: Expression) -> Expression:
     if is_condition(then) and is_condition(otherwise):
         return any_of(all_of(when, then), all_of(opposite(when), otherwise))
-    return choose((numeric(then), when), (numeric(otherwise), sympy.true))
+    rest = otherwise.args if otherwise.is_Piecewise else [(numeric(otherwise), sympy.true)]
+    return choose((numeric(then), when), *rest)
 
 
 def choose(*branches: tuple[Expression, Expression]) -> Expression:
