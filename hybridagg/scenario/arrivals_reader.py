@@ -54,7 +54,7 @@ def read_arrivals(
     section.only(*_COMMON_KEYS, *_KEYS[kind])
     mode = choice(section, "mode", [mode.name for mode in load.modes])
     period = read_period(section, context)
-    units = {item.name: item.unit for item in (*load.states, *load.parameters)}
+    units = {s.name: s.unit for s in load.states} | {p.name: p.unit for p in load.parameters}
     origin = np.zeros(0, dtype=np.int64)
     arrivals: Arrivals
     if kind == "file":
@@ -186,7 +186,7 @@ def _place_log(
     if incomplete.any():
         warn(
             f"{rows.table.file}: {incomplete.sum():,} of {len(times):,} rows have no value in "
-            f"{names} and are left out; the first is {rows.table.place(np.argmax(incomplete))}."
+            f"{names} and are left out; the first is {rows.table.place(int(incomplete.argmax()))}."
         )
     origin = np.flatnonzero(~incomplete & (rows.counts > 0))
     times = times[origin]

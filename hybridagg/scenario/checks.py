@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import sympy
@@ -31,6 +31,8 @@ class _Demand:
     label: str
     expression: Expression
     least: float = -np.inf
+    guards: tuple[Expression, ...] = ()
+    """Those of the mode in which the demand holds."""
     when: str = ""
 
 
@@ -80,18 +82,28 @@ class UnitCheck:
     def _check_batch(
         self, units: Units, demands: Sequence[_Demand], kernel: Kernel, first_row: int
     ) -> None:
-        # A state that nothing gives is tried at several values, and one that works is enough.
-        faults = []
-        for trial in _TRIAL_VALUES:
-            values = {**self.inputs, **units.parameters, **self._states(units, trial)}
-            results = zip(demands, kernel(values), strict=True)
-            fault = next(((d, r) for d, r in results if _fails(d, r).any()), None)
-            if fault is None:
-                return
-            faults.append((*fault, values))
-        demand, result, values = faults[0]
-        row = int(np.argmax(_fails(demand, result)))
-        raise self._error(demand, np.ravel(result)[row], values, row, first_row)
+        values = {**self.inputs, **units.parameters, **self._states(units)}
+        for demand, result in zip(demands, kernel(values), strict=True):
+            failed = _fails(demand, result)
+            if failed.any() and (failed := failed & ~self._excused(demand, values)).any():
+                row = int(failed.argmax())
+                value = np.broadcast_to(result, len(units))[row]
+                raise self._error(demand, value, values, row, first_row)
+
+    def _excused(self, demand: _Demand, values: Mapping[str, Values]) -> Flags:
+        """Where the demand fails only in a state that the unit need never have in this mode.
+
+        That is a state which was guessed, or one past a guard, from which the unit leaves at once.
+        """
+        states = self.load.states
+        guessed = [s.name for s in states if s.typical is None and s.name not in self.given]
+        kernel, excused = Kernel([demand.expression]), np.asarray(False)
+        past = reduce(np.logical_or, Kernel(demand.guards)(values), np.asarray(False))
+        for names, allowed in ((guessed, True), ([state.name for state in states], past)):
+            for trial in _TRIAL_VALUES:
+                moved = {name: trial * (1 + index / 10) for index, name in enumerate(names)}
+                excused = excused | (allowed & ~_fails(demand, *kernel({**values, **moved})))
+        return excused
 
     def _check_extremes(self, units: Units, demands: Sequence[_Demand]) -> None:
         """What reads no state is known ahead: try it where each input is least and greatest."""
@@ -118,7 +130,7 @@ class UnitCheck:
             for state in self.load.states
             if state.name in self.given and state.bounds != (-sympy.oo, sympy.oo)
         ]
-        states = self._states(units, 0) if walled else {}
+        states = self._states(units) if walled else {}
         for state in walled:
             values = states[state.name]
             low, high = Kernel(state.bounds)(units.parameters)
@@ -126,11 +138,12 @@ class UnitCheck:
             if (beyond := (values < low - slack) | (values > high + slack)).any():
                 row = int(beyond.argmax())
                 warn(
-                    f"{prefix(*self.locate(state.name, row))}{beyond.mean():.2%} of the units begin "
-                    f"outside the bounds of {state.name}, such as at {np.ravel(values)[row]:g}."
+                    f"{prefix(*self.locate(state.name, row))}{beyond.mean():.2%} of the units "
+                    f"begin outside the bounds of {state.name}, such as at "
+                    f"{np.ravel(values)[row]:g}."
                 )
 
-    def _states(self, units: Units, trial: float) -> dict[str, Values]:
+    def _states(self, units: Units) -> dict[str, Values]:
         states = units.states
         if self.start is not None:
             shares = even_shares(self.start.dimension, len(units))
@@ -138,7 +151,8 @@ class UnitCheck:
         names = [state.name for state in self.load.states]
         if states is not None:
             return dict(zip(names, states, strict=True))
-        typical = (sympy.Float(trial) if s.typical is None else s.typical for s in self.load.states)
+        guess = sympy.Float(_TRIAL_VALUES[0])
+        typical = (guess if s.typical is None else s.typical for s in self.load.states)
         return dict(zip(names, Kernel(typical)({**self.inputs, **units.parameters}), strict=True))
 
     def _error(
@@ -156,11 +170,12 @@ class UnitCheck:
             shown = ", ".join(f"{n} = {np.ravel(unit[n])[0]:g}" for n in reads)
             cause = f"{demand.label} is {problem}" + f" where {shown}" * bool(shown)
             return InputError(cause, "Correct these values, or the load", file, place)
-        if demand.expression == symbol(name):
+        if demand.expression == symbol(name) and not np.isfinite(result):
             cause = f"{demand.label} is {problem}"
             return InputError(cause, "Give it a finite value", file, place)
         cause = f"{name} = {np.ravel(unit[name])[0]:g} makes {demand.label} {problem}"
-        fix = f"Give {name} a value at which it is {'not negative' if result < 0 else 'finite'}"
+        wanted = "not negative" if np.isfinite(result) else "finite"
+        fix = f"Give {name} a value at which it is {wanted}"
         if name in self.drawn:
             fix += "; `within` truncates a distribution"
         return InputError(cause, fix, file, place)
@@ -191,10 +206,9 @@ def _demands(load: Load) -> Iterator[_Demand]:
             yield _Demand(f"the parameter '{parameter.name}'", symbol(parameter.name))
     for state in load.states:
         yield _Demand(f"the first value of '{state.name}'", symbol(state.name))
-    states = {symbol(state.name) for state in load.states}
     for index, mode in enumerate(load.modes):
         exits = [t for t in load.transitions if t.source == index]
-        guards = [t.when for t in exits if t.when is not None]
+        guards = tuple(t.when for t in exits if t.when is not None)
         demands = [
             _Demand(f"the {kind} of '{state.name}'", expression)
             for kind, expressions in (("flow", mode.flow), ("noise", mode.noise))
@@ -204,20 +218,11 @@ def _demands(load: Load) -> Iterator[_Demand]:
             demands.append(_Demand(f"the output '{name}'", output))
         for way in exits:
             if way.rate is not None:
-                rate = _piecewise((way.rate, way.only_if), (sympy.S.Zero, sympy.true))
+                rate = sympy.Piecewise((way.rate, way.only_if), (0, True), evaluate=False)
                 demands.append(_Demand(f"the rate of {way.place}", rate, least=0))
             demands.append(_Demand(f"min_dwell of {way.place}", way.min_dwell, least=0))
         for demand in demands:
-            expression = demand.expression
-            if guards and not states.isdisjoint(expression.free_symbols):
-                # Past a guard a unit leaves at once, so the mode need not be defined there.
-                past = ((sympy.S.Zero, guard) for guard in guards)
-                expression = _piecewise(*past, (expression, sympy.true))
-            yield _Demand(f"{demand.label} in mode '{mode.name}'", expression, demand.least)
-
-
-def _piecewise(*branches: tuple[Expression, Expression]) -> Expression:
-    return sympy.Piecewise(*branches, evaluate=False)
+            yield replace(demand, label=f"{demand.label} in mode '{mode.name}'", guards=guards)
 
 
 def implausible(declared: Parameter | Input, values: Floats) -> Flags:

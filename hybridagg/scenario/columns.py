@@ -114,7 +114,8 @@ def check_unused(
 ) -> None:
     """Speak up about a column that seems meant for use. `lacking` are the names not yet given."""
     plain = {_plain(name): name for name in lacking}
-    unusable = {table.find(item.name): item.name for item in (*load.inputs, *load.states)}
+    others = [item.name for item in load.inputs] + [state.name for state in load.states]
+    unusable = {table.find(name): name for name in others}
     ignored = ignored_columns(section, table)
     for column in table.columns:
         if column in used or column in ignored:

@@ -169,7 +169,8 @@ class Context:
         quarters, which = np.unique(np.floor(4 * near), return_inverse=True)
         midnight = _midnight(start)
         offsets = np.array([_utc_offset(midnight + q * _HOUR / 4) for q in quarters.tolist()])
-        return wall - (offsets[which].reshape(wall.shape) - _utc_offset(start))
+        gained: Floats = offsets[which].reshape(wall.shape) - _utc_offset(start)
+        return wall - gained
 
 
 def time_unit_of(table: Table, column: str) -> str | None:

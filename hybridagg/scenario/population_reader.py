@@ -49,8 +49,9 @@ def read_population(
         origin, weight = _arrange(rows, rows.table)
         columns = {name: values[origin] for name, values in rows.columns.items()}
         total = float(weight.sum())
-        count = round(total) if abs(total - round(total)) < 1e-12 * total else total
-        population = Population(load, float(count), len(origin), rows.recipe, seed, columns, weight)
+        if abs(total - round(total)) < 1e-12 * total:  # Splitting rows leaves a rounding error.
+            total = float(round(total))
+        population = Population(load, total, len(origin), rows.recipe, seed, columns, weight)
     in_rows = rows.locator(origin.__getitem__)
     states = start.names if start else ()
 
@@ -104,7 +105,7 @@ def read_start(section: Section, load: Load, context: Context) -> Start:
     section.only("mode", "states")
     mode = choice(section, "mode", [mode.name for mode in load.modes])
     keys = section.section("states")
-    known = [item.name for item in (*load.parameters, *load.inputs)]
+    known = [p.name for p in load.parameters] + [item.name for item in load.inputs]
     given = read_recipe(keys, {state.name: state.unit for state in load.states}, context, known)
     steps = dict(given.steps)
     for state in load.states:

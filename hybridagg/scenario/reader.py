@@ -86,7 +86,7 @@ def _read(document: Section, name: str, folder: Path, load: Load | None = None) 
     load = load or _read_load(document, folder)
     start_time, zone = _read_calendar(document)
     context = Context(duration, load.hours_per_time_unit, folder, start_time, zone, not start_time)
-    solver = _read_solver(document.section("solver"), load, duration)
+    solver = read_solver(document.section("solver"), load, duration)
     inputs = read_inputs(document, load, context)
     start = population = arrivals = None
     if "start" in document.data:
@@ -168,7 +168,8 @@ def _read_calendar(document: Section) -> tuple[datetime | None, tzinfo | None]:
         return None if given is None else parse_start_time(given, name), zone
 
 
-def _read_solver(section: Section, load: Load, duration: float) -> SolverOptions:
+def read_solver(section: Section, load: Load, duration: float) -> SolverOptions:
+    """A `[solver]` table, or the arguments that override one."""
     section.only("scheme", "clusters", "cell_size", "time_step", "tolerance", "seed")
     given: dict[str, Any] = {}
     if "scheme" in section.data:

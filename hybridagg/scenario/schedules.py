@@ -157,8 +157,8 @@ def _unroll(
 def within_run(signal: Signal, duration: float) -> Signal:
     """The same signal over the run, with a knot at 0 and none outside."""
     inside = (signal.times > INSTANT) & (signal.times <= duration + INSTANT)
-    times, values = [[0.0], signal.times[inside]], [[signal.at(0.0)], signal.values[inside]]
-    if signal.linear and signal.times[-1] > duration + INSTANT:
-        times.append([max(duration, signal.times[inside].max(initial=0))])
-        values.append([signal.at(duration)])
-    return Signal(np.concatenate(times), np.concatenate(values), signal.linear)
+    times = np.append(0.0, signal.times[inside])
+    values = np.append(signal.at(0.0), signal.values[inside])
+    if signal.linear and signal.times[-1] > duration + INSTANT and times[-1] < duration - INSTANT:
+        times, values = np.append(times, duration), np.append(values, signal.at(duration))
+    return Signal(times, values, signal.linear)

@@ -49,7 +49,8 @@ def read_series(
     elif "time" in spec.data or "time_unit" in spec.data:
         raise spec.error("step", "the rows have both a `step` and a `time`", "Keep one of them")
     else:
-        times = np.arange(table.rows) * length_of_time(spec, "step", context.hours_per_unit)
+        times = np.arange(table.rows, dtype=np.float64)
+        times *= length_of_time(spec, "step", context.hours_per_unit)
     column = _value_column(spec, table, name, time_column)
     values = column_values(spec, table, column, unit)
     timed = np.isfinite(times)
@@ -104,8 +105,8 @@ def tidy_series(
     step, regular = _usual_step(series.times)
     if period is None:
         _check_cover(spec, times[0], times[-1], step, duration, linear)
-        first = times[max(times.searchsorted(INSTANT, side="right") - 1, 0)]
-        last = times[min(times.searchsorted(duration - INSTANT), len(times) - 1)]
+        first = times[max(int(times.searchsorted(INSTANT, side="right")) - 1, 0)]
+        last = times[min(int(times.searchsorted(duration - INSTANT)), len(times) - 1)]
         rows = rows[(times >= first) & (times <= last)]
     times, values = series.times[rows], series.values[rows]
     again = np.diff(times) <= INSTANT
@@ -129,7 +130,7 @@ def _usual_step(times: Floats) -> tuple[float, bool]:
     if not len(intervals):
         return 0.0, False
     step = float(np.sort(intervals)[(len(intervals) - 1) // 2])
-    alike = np.count_nonzero(np.abs(intervals - step) <= 0.1 * step)
+    alike = int(np.count_nonzero(np.abs(intervals - step) <= 0.1 * step))
     return step, alike >= max(_REGULAR_SHARE * len(intervals), 3)
 
 
