@@ -118,7 +118,7 @@ def read_numbers(
     The decimal mark is the stated one, else the one that the column shows, else the one
     that `usual_mark` gives for a doubtful cell.
     """
-    if (plain := _plain_numbers(cells, stated_mark)) is not None:
+    if (plain := _plain_numbers(cells, stated_mark, usual_mark)) is not None:
         return plain
     try:
         distinct = list(dict.fromkeys(cells))
@@ -146,16 +146,21 @@ def read_numbers(
     return np.array([values.get(cell, math.nan) for cell in cells], dtype=np.float64)
 
 
-def _plain_numbers(cells: Sequence[Any], stated_mark: str | None) -> Floats | None:
-    """The quick way, for text with one decimal mark that cannot be a thousands separator."""
+def _plain_numbers(
+    cells: Sequence[Any], stated_mark: str | None, usual_mark: Callable[[str], str | None]
+) -> Floats | None:
+    """The quick way, for text whose only mark is known to be the decimal one."""
     with suppress(TypeError, ValueError):
         text = "\n".join(cells)
-        marks = {mark for mark in _FORMS if mark in text}
-        shown = {stated_mark} if stated_mark else shown_marks(cells[:50])
-        if len(marks) < 2 and marks <= shown and not re.search(r"_|[-+][nN]", text):
-            parts = text.replace(",", ".").split("\n") if "," in marks else cells
-            if len(parts) == len(cells):
-                return np.array([part or "nan" for part in parts], dtype=np.float64)
+        marks = "".join(mark for mark in _FORMS if mark in text)
+        if marks:
+            shown = {stated_mark} if stated_mark else shown_marks(cells[:50])
+            if marks not in (shown or {usual_mark(marks)}):
+                return None
+        parts = text.replace(",", ".").split("\n")
+        # Python reads 1_0 and -nan, which a table may not hold.
+        if len(parts) == len(cells) and "_" not in text and not re.search("[-+][nN]", text):
+            return np.array([part or "nan" for part in parts], dtype=np.float64)
     return None
 
 

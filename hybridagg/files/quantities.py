@@ -219,7 +219,7 @@ def _ratio(powers: Powers) -> tuple[float, float] | None:
     for name, power in powers:
         if plain:
             kind, size = _SIZES[name]
-            kinds = {kind: 1} if kind else {}
+            kinds = {kind: 1.0} if kind else {}
         elif base := _lookup(name):
             size, kinds = base
         else:

@@ -120,13 +120,14 @@ def read_serials(values: Floats) -> tuple[Clock, Floats | None, bool]:
 
 
 def as_timedelta(hours: Floats | float) -> NDArray[np.timedelta64]:
-    return np.round(np.asarray(hours) * 3.6e9).astype("timedelta64[us]")
+    return np.asarray(np.round(hours * 3.6e9)).astype("timedelta64[us]")
 
 
 def _date_fields(match: re.Match[str]) -> tuple[tuple[int, int, int], str | None] | None:
     if match[1]:
         return (int(match[1]), int(match[2]), int(match[3])), "ymd"
     first, separator, second, third = match.group(4, 5, 6, 7)
+    order: str | None
     if first.isalpha():
         order = "mdy" if second.isdigit() else ""
     elif len(first) == 4:
@@ -181,7 +182,7 @@ def _in_order(stamps: list[Stamp], within_day: NDArray[np.timedelta64], order: s
 
 
 def _days(stamps: list[Stamp], order: str) -> Clock:
-    days = {}
+    days: dict[object, np.datetime64] = {}
     for fields, shown in {stamp[:2] for stamp in stamps}:
         assert fields is not None
         year, month, day = (fields[index] for index in _ORDERS.get(shown or "", _ORDERS[order]))

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 
@@ -38,7 +38,7 @@ __all__ = ["TABLE_KEYS", "Table", "TableOptions", "read_table", "table_options"]
 _HEADER = re.compile(r"(.+?) ?(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _MAX_HEADER_LENGTH = 200
 _DATE_PATTERN = re.compile(r"([dmy])\1*\W([dmy])\2*\W([dmy])", re.IGNORECASE)
-_SAMPLE_ROWS = 500
+_SAMPLE_CELLS = 5000
 _DETECT = TableOptions()
 
 
@@ -97,7 +97,7 @@ class Table:
         typed = not self._parts[index][1] and not isinstance(cells, np.ndarray)
         return unit_in_cells(cells) if typed else self._parts[index][1]
 
-    def place(self, row: int) -> str:
+    def place(self, row: SupportsInt) -> str:
         """Where a row, counted from 0, stands in the file."""
         return self._grid.place(int(row))
 
@@ -190,7 +190,9 @@ class Table:
 
     @cached_property
     def _shown_marks(self) -> set[str]:
-        return shown_marks(cell for cells in self._grid.columns for cell in cells[:_SAMPLE_ROWS])
+        rows = 1 + _SAMPLE_CELLS // len(self.columns)
+        texts = (cells for cells in self._grid.columns if not isinstance(cells, np.ndarray))
+        return shown_marks(cell for cells in texts for cell in cells[:rows])
 
     def _holds_times_of_day(self, index: int) -> bool:
         stamp = read_stamp(first_present(self._grid.columns[index]))

@@ -64,7 +64,7 @@ def read_weather(
         run = _Run(record, site, start, duration_h, str(path))
     except InputError as error:
         raise error.at(str(path)) from error.__cause__
-    return Weather(run, site, run.origin.item())
+    return Weather(run, site, _as_datetime(run.origin))
 
 
 class _Run(Mapping[str, Series]):
@@ -184,6 +184,10 @@ class _Run(Mapping[str, Series]):
         return str((self.origin + as_timedelta(hours)).astype("datetime64[m]")).replace("T", " ")
 
 
+def _as_datetime(moment: np.datetime64) -> datetime:
+    return datetime.fromisoformat(str(moment))
+
+
 def _vapour(celsius: Floats) -> Floats:
     """Saturation pressure over water, up to a factor, by the Magnus formula."""
     return np.exp(17.625 * celsius / (243.04 + celsius))
@@ -224,7 +228,9 @@ def _lay_on_years(clock: Clock, origin: np.datetime64, duration_h: float) -> tup
     month, within = months.astype(np.int64) % 12, clock - months
     day = within // (24 * HOUR) + 1
     is_28th, is_29th = (month == 1) & (day == 28), (month == 1) & (day == 29)
-    first, last = ((origin + as_timedelta(h)).item().year for h in (-48.0, duration_h + 48.0))
+    first, last = (
+        (_as_datetime(origin) + timedelta(hours=h)).year for h in (-48.0, duration_h + 48.0)
+    )
     clocks, rows = [], []
     for year in range(first, last + 1):
         laid = np.datetime64(f"{year:04}-01") + month.astype("timedelta64[M]") + within
