@@ -1,10 +1,11 @@
 """Schemes, loads and scenarios that packages offer through entry points, ours among them."""
 
+import re
 from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from hybridagg.errors import InputError, suggest, warn
 
@@ -64,6 +65,20 @@ def bundled_loads() -> dict[str, Path]:
 def bundled_scenarios() -> dict[str, Path]:
     scenarios = (file for file in _declarations() if not file.name.endswith(LOAD_SUFFIX))
     return dict(sorted({file.stem: file for file in scenarios}.items()))
+
+
+def find_declaration(name_or_path: str | Path, kind: Literal["load", "scenario"]) -> Path:
+    """The file behind a bundled name. Anything else is taken as a path."""
+    path = Path(name_or_path)
+    if not (isinstance(name_or_path, str) and re.fullmatch(r"[\w-]{0,100}", name_or_path)):
+        return path
+    bundled = bundled_loads() if kind == "load" else bundled_scenarios()
+    if name_or_path not in bundled and not path.is_file():
+        raise InputError(
+            f"'{name_or_path}' is neither a bundled {kind} nor a file",
+            f"{suggest(name_or_path, bundled)}, or give the path of a {kind} file",
+        )
+    return bundled.get(name_or_path, path)
 
 
 def scheme_names() -> list[str]:

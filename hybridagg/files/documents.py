@@ -14,6 +14,8 @@ from hybridagg.files.text import read_text
 MAX_DOCUMENT_BYTES = 2_000_000
 MAX_DOCUMENT_NESTING = 32
 
+_QUOTED_OR_NO_BREAK = re.compile(r"""("[^"\n]*+"|'[^'\n]*+')|\u00a0""")
+
 
 @dataclass(frozen=True)
 class Section:
@@ -48,7 +50,7 @@ class Section:
 
     def require(self, key: str) -> Any:
         if key not in self.data:
-            raise self.error(key, f"The key '{key}' is missing", f"Add {key} = ...")
+            raise self.error(key, f"The key '{key}' is missing", f"Add '{key}' with a value")
         return self.data[key]
 
     def section(self, key: str) -> "Section":
@@ -69,6 +71,8 @@ class Section:
 def read_toml(path: str | Path) -> Section:
     file = str(path)
     text = read_text(path, MAX_DOCUMENT_BYTES)
+    # Text pasted from a web page brings no-break spaces. Inside quotation marks they are kept.
+    text = _QUOTED_OR_NO_BREAK.sub(lambda match: match[1] or " ", text)
     too_deep = InputError(
         f"Tables or lists are nested more than {MAX_DOCUMENT_NESTING} deep", "Flatten them", file
     )

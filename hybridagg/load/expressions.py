@@ -29,6 +29,7 @@ def _remainder(left: Expression, right: Expression) -> Expression:
     return nodes.subtract(left, nodes.multiply(right, _floor_quotient(left, right)))
 
 
+_TYPESET = str.maketrans({"−": "-", "–": "-", "×": "*", "≤": "<=", "≥": ">="})
 _CONSTANTS = {"inf": sympy.oo, "pi": nodes.number(math.pi)}
 _ARITHMETIC: dict[type, _Builder] = {
     ast.Add: nodes.add,
@@ -116,7 +117,7 @@ def _syntax_tree(text: str) -> ast.expr:
     line = " ".join(word for row in text.splitlines() for word in row.partition("#")[0].split())
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(line.replace("−", "-"), mode="eval").body
+            return ast.parse(line.translate(_TYPESET), mode="eval").body
     except (RecursionError, MemoryError):
         raise too_deep() from None
     except (SyntaxError, ValueError) as error:

@@ -22,7 +22,7 @@ from hybridagg.load.scope import (
 )
 from hybridagg.load.system import Expression, Load, Mode, State
 from hybridagg.load.transitions import TransitionReader
-from hybridagg.plugins import LOAD_SUFFIX, bundled_loads
+from hybridagg.plugins import find_declaration
 
 FORMAT = 1
 MAX_MODES = 32
@@ -34,17 +34,7 @@ _TIME_COLUMNS = ("time_h", "timestamp")
 
 def read_load(name_or_path: str | Path) -> Load:
     """A bundled load by its name, or the load in a file."""
-    path = Path(name_or_path)
-    if isinstance(name_or_path, str) and re.fullmatch(r"[\w-]{0,100}", name_or_path):
-        bundled = bundled_loads()
-        if name_or_path in bundled:
-            path = bundled[name_or_path]
-        elif not path.is_file():
-            raise InputError(
-                f"'{name_or_path}' is neither a bundled load nor a file",
-                f"{suggest(name_or_path, bundled)}, or give the path of a {LOAD_SUFFIX} file",
-            )
-    return _read(read_toml(path))
+    return _read(read_toml(find_declaration(name_or_path, "load")))
 
 
 def define_load(**tables: Any) -> Load:
@@ -61,6 +51,8 @@ def _read(document: Section) -> Load:
         raise document.error("", "This is a scenario, not a load", "Give the load that it names")
     document.only("format", "name", "description", "time_unit", *_TABLES)
     name, hours = document.text("name"), _hours_per_time_unit(document)
+    if not name.strip():
+        raise document.error("name", "The name is empty", "Give the load a name")
     scope = read_scope(document)
     states = read_states(document, scope)
     parameters, inputs = read_parameters(document, scope), read_inputs(document)

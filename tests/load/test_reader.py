@@ -136,6 +136,13 @@ def test_files_from_windows_editors_open(tmp_path, tank, encoding):
     assert (load.modes, load.transitions, load.file) == (tank.modes, tank.transitions, str(path))
 
 
+def test_text_pasted_from_a_typeset_page_means_the_same(tmp_path, tank):
+    path = tmp_path / "tank.load.toml"
+    typeset = TANK.replace(" = ", " =\u00a0").replace(" - ", " – ").replace("<=", "≤")
+    path.write_text(typeset, encoding="utf-8")
+    assert read_load(path).transitions == tank.transitions
+
+
 def changed(path, value):
     """The tank's tables with one value replaced, or removed if the new one is None."""
     table = tables = tomllib.loads(TANK)
@@ -157,6 +164,7 @@ LAUGHS = {"d0": "T", **{f"d{i + 1}": f"min(d{i}, -d{i})" for i in range(40)}}
     [
         ("format", 2, "format", "Only format 1"),
         ("name", None, "name", "missing"),
+        ("name", " ", "name", "empty"),
         ("time_unit", "kg", "time_unit", "not a unit of time"),
         ("paramters", {}, "paramters", "Did you mean 'parameters'"),
         ("states.T.typcal", 1, "states.T.typcal", "Did you mean 'typical'"),
