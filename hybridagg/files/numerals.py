@@ -155,7 +155,7 @@ def _plain_numbers(
         marks = "".join(mark for mark in _FORMS if mark in text)
         if marks:
             shown = {stated_mark} if stated_mark else shown_marks(cells[:50])
-            if marks not in (shown or {usual_mark(marks)}):
+            if marks not in shown and (shown or usual_mark(marks) != marks):
                 return None
         parts = text.replace(",", ".").split("\n")
         # Python reads 1_0 and -nan, which a table may not hold.

@@ -4,21 +4,22 @@ import csv
 import io
 import math
 import numbers
-import re
+import unicodedata
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from itertools import pairwise
 from os import PathLike
-from typing import Any
 
 import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.files.extras import require
+from hybridagg.files.numerals import is_bare_number
 from hybridagg.files.quantities import convert
 from hybridagg.files.stamps import HOUR, Clock, as_timedelta
-from hybridagg.files.tables import TableOptions, read_table
+from hybridagg.files.tables import Table, TableOptions, read_table
 from hybridagg.files.text import decode, read_opening, read_text
 
 MAX_WEATHER_BYTES = 100_000_000
@@ -33,9 +34,11 @@ MEASUREMENTS = {
     "dhi": ("W/m^2", 0.0, 2000.0),
     "wind_speed": ("m/s", 0.0, 90.0),
 }
-_PVLIB_NAMES = {"outdoor_temperature": "temp_air", "dew_point": "temp_dew"}
+_EPW_NAMES = {"outdoor_temperature": "temp_air", "dew_point": "temp_dew"}
+_TMY3_NAMES = {"outdoor_temperature": "dry-bulb", "relative_humidity": "rhum", "wind_speed": "wspd"}
 _NSRDB_NAMES = {"outdoor_temperature": "temperature"}
 _NSRDB_CLOCK = ("year", "month", "day", "hour", "minute")
+_OPENING = 16_384
 _SITE_RANGES = {"latitude": (-90, 90), "longitude": (-180, 180), "utc_offset": (-12, 14)}
 
 
@@ -78,102 +81,113 @@ class Record:
 def is_weather_file(path: str | PathLike[str]) -> bool:
     """Whether the file begins as an EPW, TMY3 or NSRDB file does."""
     try:
-        return _reader(decode(read_opening(path, 8192), str(path))) is not None
+        top = _top_rows(decode(read_opening(path, _OPENING), str(path)))
     except InputError:
         return False
+    return _is_epw(top) or any(_is_tmy3(row) or _is_nsrdb(row) for row in top)
 
 
 def read_record(path: str | PathLike[str]) -> Record:
     text = read_text(path, MAX_WEATHER_BYTES)
-    if (reader := _reader(text[:8192])) is None:
-        fix = "Read any other table as an input, with { file = ..., column = ... }"
-        raise InputError("this is not an EPW, TMY3 or NSRDB weather file", fix)
+    top = _top_rows(text)
     try:
-        with warnings.catch_warnings(action="ignore"):  # pandas warns of columns with mixed types.
-            return reader(text, path)
+        if _is_epw(top):
+            return _read_epw(text)
+        for index, row in enumerate(top):
+            if _is_tmy3(row) or _is_nsrdb(row):
+                # Spreadsheets resave these two in every dialect, so the table reader reads them.
+                table = read_table(path, TableOptions(header=index + 1, date_order="mdy"))
+                return (_read_tmy3 if _is_tmy3(row) else _read_nsrdb)(table, top[:index])
     except InputError:
         raise
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, csv.Error) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError) as error:
         reason = str(error).strip().partition("\n")[0][:120].rstrip(".")
         cause = f"the weather file is damaged ({reason})"
         raise InputError(cause, "Use the file as its publisher saved it") from error
+    fix = "Read any other table as an input, with { file = ..., column = ... }"
+    raise InputError("this is not an EPW, TMY3 or NSRDB weather file", fix)
 
 
-def _reader(opening: str) -> Callable[[str, str | PathLike[str]], Record] | None:
-    lines = opening.lower().replace('"', "").split("\n")[:3]
-    if lines[0].startswith("location,") and "".join(lines[1:]).startswith("design conditions"):
-        return _read_epw
-    if "".join(lines[1:]).startswith("date (mm/dd/yyyy),time (hh:mm),"):
-        return _read_tmy3
-    return _read_nsrdb if _nsrdb_header(lines) else None
+def _top_rows(text: str) -> list[list[str]]:
+    """The first lines as cells in lower case."""
+    lines = unicodedata.normalize("NFKC", text[:_OPENING]).lower().split("\n")[:12]
+    # Decimal commas can be as many as the delimiters, but never twice as many.
+    opening = "".join(lines)
+    delimiter = next((each for each in "\t;" if 2 * opening.count(each) > opening.count(",")), ",")
+    rows = (next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines)
+    return [[cell.strip() for cell in row] for row in rows]
 
 
-def _nsrdb_header(lines: list[str]) -> int | None:
-    for number, line in enumerate(lines, 1):
-        names = {name.strip(' "') for name in re.split("[,;\t]", line.lower())}
-        if names.issuperset(_NSRDB_CLOCK) and names & {"ghi", "dni", "dhi", "temperature"}:
-            return number
-    return None
+def _is_epw(top: list[list[str]]) -> bool:
+    return [row[0] for row in top if any(row)][:2] == ["location", "design conditions"]
 
 
-def _read_epw(text: str, _: object) -> Record:
-    frame, about = require("pvlib.iotools", "reading an EPW file").read_epw(_without_padding(text))
-    per_hour = int(text.split("\n", 8)[7].split(",")[2])
-    hours = frame["hour"].to_numpy(np.float64) - 1
+def _is_tmy3(row: list[str]) -> bool:
+    return {"date (mm/dd/yyyy)", "time (hh:mm)"} <= set(row)
+
+
+def _is_nsrdb(row: list[str]) -> bool:
+    return set(_NSRDB_CLOCK) <= set(row) and bool({"ghi", "dni", "dhi", "temperature"} & set(row))
+
+
+def _read_epw(text: str) -> Record:
+    read_epw = require("pvlib.iotools", "reading an EPW file").read_epw
+    # A spreadsheet pads the file with empty cells and rows.
+    lines = [line for padded in text.split("\n") if (line := padded.rstrip(", "))]
+    with warnings.catch_warnings(action="ignore"):  # pandas warns of columns with mixed types.
+        frame, about = read_epw(io.StringIO("\n".join(lines)))
+
+    def column(name: str) -> Floats:
+        return np.asarray(frame[_EPW_NAMES.get(name, name)], dtype=np.float64)
+
+    hours = column("hour") - 1
+    per_hour = int(lines[7].split(",")[2])
     if per_hour > 1:  # The minute, like the hour, is that at which the interval ends.
-        minutes = frame["minute"].to_numpy(np.float64)
-        hours += np.where(minutes == 0, 60, minutes) / 60 - 1 / per_hour
-    days = _dates(*(frame[name].to_numpy(np.float64) for name in ("year", "month", "day")))
-    return _from_pvlib(days + as_timedelta(hours), frame, about)
-
-
-def _read_tmy3(text: str, _: object) -> Record:
-    read_tmy3 = require("pvlib.iotools", "reading a TMY3 file").read_tmy3
-    frame, about = read_tmy3(_without_padding(text), map_variables=True)
-    # pvlib's own index moves 24:00 on 28 February of a leap year by a day.
-    written = {"date": frame["Date (MM/DD/YYYY)"].tolist(), "time": frame["Time (HH:MM)"].tolist()}
-    ends = read_table(written, TableOptions(date_order="mdy")).times("date").clock
-    return _from_pvlib(ends - HOUR, frame, about)
-
-
-def _without_padding(text: str) -> io.StringIO:
-    """The text without the empty cells and rows that a spreadsheet adds."""
-    lines = (line.rstrip(", ") for line in text.split("\n"))
-    return io.StringIO("\n".join(line for line in lines if line))
-
-
-def _from_pvlib(clock: Clock, frame: Any, about: Mapping[str, Any]) -> Record:
-    columns = {name: frame[_PVLIB_NAMES.get(name, name)] for name in MEASUREMENTS}
-    values = {name: _screened(name, cells.to_numpy(np.float64)) for name, cells in columns.items()}
+        hours += np.where(column("minute") == 0, 60, column("minute")) / 60 - 1 / per_hour
+    clock = _dates(column("year"), column("month"), column("day")) + as_timedelta(hours)
+    values = {name: _screened(name, column(name)) for name in MEASUREMENTS}
     return Record(clock, True, values, Site(about["latitude"], about["longitude"], about["TZ"]))
 
 
-def _read_nsrdb(text: str, path: str | PathLike[str]) -> Record:
-    lines = text[:8192].split("\n")[:3]
-    header = _nsrdb_header(lines)
-    table = read_table(path, TableOptions(header=header))
+def _read_tmy3(table: Table, above: list[list[str]]) -> Record:
+    site = Site()
+    for station in (row for row in above if len(row) > 5 and all(map(is_bare_number, row[3:6]))):
+        utc_offset, latitude, longitude = map(_number, station[3:6])
+        site = Site(latitude, longitude, utc_offset)
+    ends = table.times("date").clock
+    if np.isnat(ends).any():
+        raise ValueError("a row has no date or no time")
+    return Record(ends - HOUR, True, _measurements(table, _TMY3_NAMES), site)
+
+
+def _read_nsrdb(table: Table, above: list[list[str]]) -> Record:
     year, month, day, hour, minute = map(table.numbers, _NSRDB_CLOCK)
     if not ((hour >= 0) & (hour <= 24) & (minute >= 0) & (minute < 60)).all():
         raise ValueError("an hour or a minute is missing or impossible")
     clock = _dates(year, month, day) + as_timedelta(hour + minute / 60)
-    values = {
+    values = _measurements(table, _NSRDB_NAMES)
+    for keys, facts in pairwise(above):
+        if {"latitude", "longitude", "time zone"} <= set(keys):
+            about = dict(zip(keys, facts, strict=False))
+            stamped = _number(about["time zone"])
+            if not abs(stamped) <= 14:
+                raise ValueError(f"its time zone is {stamped:g}")
+            local = _number(about.get("local time zone", about["time zone"]))
+            site = Site(_number(about["latitude"]), _number(about["longitude"]), local)
+            return Record(clock, False, values, site, stamped - local)
+    return Record(clock, False, values, Site())
+
+
+def _measurements(table: Table, names: Mapping[str, str]) -> dict[str, Floats]:
+    return {
         name: _screened(name, convert(table.numbers(column), table.unit(column), unit))
         for name, (unit, _, _) in MEASUREMENTS.items()
-        if (column := table.find(_NSRDB_NAMES.get(name, name)))
+        if (column := table.find(names.get(name, name)))
     }
-    if header != 3:
-        return Record(clock, False, values, Site())
-    delimiter = max(",;\t", key=lines[0].count)
-    about = dict(zip(*csv.reader(lines[:2], delimiter=delimiter), strict=False))
-    about.setdefault("Local Time Zone", about["Time Zone"])
-    latitude, longitude, stamped, local = (
-        float(about[key].replace(",", "."))
-        for key in ("Latitude", "Longitude", "Time Zone", "Local Time Zone")
-    )
-    site = Site(latitude, longitude, local)
-    if not abs(stamped) <= 14:
-        raise ValueError(f"its time zone is {stamped:g}")
-    return Record(clock, False, values, site, stamped - local)
+
+
+def _number(text: str) -> float:
+    return float(text.replace(",", "."))
 
 
 def _dates(year: Floats, month: Floats, day: Floats) -> Clock:

@@ -53,6 +53,34 @@ def test_epw_hours_end_their_interval(tmp_path):
     assert at(weather, "solar_irradiance", 12.5) == pytest.approx(100 / 2 + 0.2 * 100 / 2)
 
 
+@pytest.mark.parametrize(("delimiter", "mark"), [",.", ";,"])
+def test_tmy3_hours_end_their_interval(tmp_path, delimiter, mark):
+    lines = [
+        '1,"Here",XX,-5.0,36.100,-79.950,273',
+        "Date (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2),Dry-bulb (C)",
+        "02/28/1996,22:00,0,0.5",
+        "02/28/1996,23:00,10,1.5",
+        "02/28/1996,24:00,20,-9900",
+        "03/01/1987,01:00,30,3.5",
+    ]
+    (path := tmp_path / "a.csv").write_text(
+        "\n".join(lines).replace(",", delimiter).replace(".", mark)
+    )
+    weather = read_weather(path, datetime(2023, 2, 28, 23), 2)
+    assert weather.site == Site(36.1, -79.95, -5)
+    assert at(weather, "ghi", [0.5, 1.5]) == [20, 30]
+    with pytest.warns(ResultWarning, match="missing at 1"):
+        assert at(weather, "outdoor_temperature", [0, 1, 2]) == [1.5, 2.5, 3.5]
+
+
+def test_tmy3_agrees_with_pvlib(shared):
+    path = shared / "data/greensboro_tmy3.csv"
+    frame, _ = pytest.importorskip("pvlib.iotools").read_tmy3(path, map_variables=True)
+    series = read_weather(path, None, 8760).series
+    assert series["outdoor_temperature"].values[1:].tolist() == frame["temp_air"].tolist()
+    assert series["dni"].values[:-1].tolist() == frame["dni"].tolist()
+
+
 def test_epw_with_quarter_hours(tmp_path):
     path = epw(tmp_path / "a.epw", moments(JULY, 96, 15), np.arange(1, 97) / 4, per_hour=4)
     assert at(read_weather(path, JULY, 24), "outdoor_temperature", [0.25, 7.5]) == [0.25, 7.5]
