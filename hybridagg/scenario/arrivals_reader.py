@@ -112,7 +112,8 @@ def _read_rounds(
     value = section.require("time")
     with section.at("time"):
         time, on_clock = _arrival_time(value, context, period is not None)
-        due = time.quantile(even_shares(1, QUANTILES)[0])
+        with np.errstate(over="ignore"):
+            due = time.quantile(even_shares(1, QUANTILES)[0])
         if not np.all(np.abs(due) < 1e100):
             raise InputError("some of the times are infinite", "Truncate them with `within`")
     shift = context.start_clock if on_clock else 0.0
@@ -157,14 +158,14 @@ def _log_times(
     with section.at("time"):
         if fold is None:
             return context.instants(table, column, unit, repeating, from_midnight=True)
-        if table.is_numeric(column):
-            hours = context.instants(table, column, unit)
-        else:
+        if dated := context.holds_dates(table, column, unit):
             hours = context.on_the_clock(table.times(column))
-    with np.errstate(invalid="ignore"):
+        else:
+            hours = context.instants(table, column, unit)
+    with np.errstate(invalid="ignore", over="ignore"):
         # Whole milliseconds are exact, so that a row at midnight cannot fold to 24 h.
         folded = np.round(hours * 3.6e6) % round(fold * 3.6e6) / 3.6e6
-    return folded if repeating or table.is_numeric(column) else context.elapsed(folded)
+    return context.elapsed(folded) if dated and not repeating else folded
 
 
 def _place_log(

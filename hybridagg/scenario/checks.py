@@ -175,7 +175,7 @@ class UnitCheck:
             return InputError(cause, "Give it a finite value", file, place)
         cause = f"{name} = {np.ravel(unit[name])[0]:g} makes {demand.label} {problem}"
         wanted = "not negative" if np.isfinite(result) else "finite"
-        fix = f"Give {name} a value at which it is {wanted}"
+        fix = f"Change {name} so that the result is {wanted}"
         if name in self.drawn:
             fix += "; `within` truncates a distribution"
         return InputError(cause, fix, file, place)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.errors import InputError
+from hybridagg.errors import InputError, warn
 from hybridagg.files.dates import Timestamps, clock_hours, hours_since, parse_start_time
 from hybridagg.files.documents import Section
 from hybridagg.files.quantities import convert, to_hours
@@ -38,6 +38,7 @@ class Context:
     may_set_start: bool = False
     """Whether the first dated table may still set `start`: nothing has relied on it yet."""
     _tables: dict[str, Table] = field(default_factory=dict)
+    _serial: dict[Table, Timestamps] = field(default_factory=dict)
 
     def table(self, section: Section) -> Table:
         """The section's `file`: a path, or a table that was given in Python."""
@@ -97,7 +98,7 @@ class Context:
 
         A scenario with no start takes the earliest date here, or the midnight before it.
         """
-        if table.is_numeric(column):
+        if not self.holds_dates(table, column, unit):
             return self._numeric_times(table, column, unit)
         stamps = table.times(column)
         if stamps.dated and self.start is None:
@@ -107,6 +108,33 @@ class Context:
         if repeating or self.start is None:
             return self.on_the_clock(stamps)
         return hours_since(stamps, self.start)
+
+    def holds_dates(self, table: Table, column: str, unit: str | None) -> bool:
+        """Whether a column of times has timestamps, be they stored as numbers."""
+        if not table.is_numeric(column):
+            return True
+        if unit or time_unit_of(table, column) or (stamps := _serial_dates(table, column)) is None:
+            return False
+        if stamps.offset is None and table not in self._serial:
+            warn(
+                f"{table.file}: the numbers in '{column}' are read as a spreadsheet's dates. If "
+                "they are times since the start, give their `time_unit`."
+            )
+        self._serial[table] = stamps
+        return True
+
+    def stamps(self, table: Table, column: str) -> Timestamps | None:
+        """The timestamps in any column. Numbers count only near those of the table's own time."""
+        if not table.is_numeric(column):
+            try:
+                return table.times(column)
+            except InputError:
+                return None
+        own = self._serial.get(table)
+        if own is None or (stamps := _serial_dates(table, column)) is None:
+            return None
+        apart = np.abs(stamps.clock - own.clock) / np.timedelta64(1, "h")
+        return None if np.any(apart > _YEAR) else stamps
 
     def on_the_clock(self, stamps: Timestamps) -> Floats:
         """Hours on the wall clock from the start, or with no start from the first midnight."""
@@ -144,8 +172,7 @@ class Context:
         """`times` in each of the rounds, as (rounds, times). Whole days follow the wall clock."""
         if len(rounds) > MOST_REPEATS or len(rounds) * len(times) > MOST_KNOTS:
             raise InputError(
-                f"{len(rounds):,} repeats of {len(times):,} times are past the limits of "
-                f"{MOST_REPEATS:,} repeats and {MOST_KNOTS:,} times in all",
+                f"this passes the limit of {MOST_REPEATS:,} repeats or {MOST_KNOTS:,} times",
                 "Give a longer period, or a shorter duration",
             )
         unrolled: Floats = np.add.outer(np.arange(rounds.start, rounds.stop) * period, times)
@@ -154,7 +181,8 @@ class Context:
     def rounds(self, period: float, earliest: float = 0.0) -> int:
         """How many rounds reach into the run, if round 0 begins at `earliest`."""
         summer_time = 2 if period % 24 == 0 and self.start and self.start.tzinfo else 0
-        return max(math.floor((self.duration + summer_time + INSTANT - earliest) / period) + 1, 0)
+        reach = (self.duration + summer_time + INSTANT - float(earliest)) / period
+        return math.floor(min(max(reach, -1), MOST_REPEATS)) + 1  # `repeated` refuses any more.
 
     def from_wall(self, hours: float, repeating: bool = False) -> float:
         return hours if repeating else float(self.elapsed(np.array([hours]))[0])
@@ -165,7 +193,8 @@ class Context:
         if start is None or start.tzinfo is None:
             return wall
         # Clocks change on a quarter of an hour, so one look-up serves all the times within one.
-        near = np.clip(wall, -_YEAR, self.duration + _YEAR) + self.start_clock + INSTANT
+        near = np.clip(np.nan_to_num(wall), -_YEAR, self.duration + _YEAR)
+        near += self.start_clock + INSTANT
         quarters, which = np.unique(np.floor(4 * near), return_inverse=True)
         midnight = _midnight(start)
         offsets = np.array([_utc_offset(midnight + q * _HOUR / 4) for q in quarters.tolist()])
@@ -177,6 +206,14 @@ def time_unit_of(table: Table, column: str) -> str | None:
     """The unit in a time column's header: "time [s]", "time_h" or "minutes"."""
     ending = str(column).lower().replace(" ", "_").rpartition("_")[2]
     return table.unit(column) or (ending if ending in _UNIT_ENDINGS else None)
+
+
+def _serial_dates(table: Table, column: str) -> Timestamps | None:
+    """The dates in a column of numbers that could all be spreadsheet days, or all Unix seconds."""
+    try:
+        return None if np.isnan(table.numbers(column)).all() else table.times(column)
+    except InputError:
+        return None
 
 
 def _utc_offset(moment: datetime) -> float:

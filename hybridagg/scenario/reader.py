@@ -6,12 +6,11 @@ from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
-from hybridagg.errors import InputError, suggest
 from hybridagg.files.dates import parse_start_time, parse_time_zone
 from hybridagg.files.documents import Section, read_toml
 from hybridagg.load.reader import FORMAT, read_load
 from hybridagg.load.system import Load
-from hybridagg.plugins import bundled_scenarios
+from hybridagg.plugins import find_declaration
 from hybridagg.scenario.arrivals_reader import read_arrivals
 from hybridagg.scenario.context import Context
 from hybridagg.scenario.inputs_reader import read_commands, read_inputs
@@ -33,16 +32,7 @@ _NAME = re.compile(r"[\w-]{0,100}")
 
 def read_scenario(name_or_path: str | Path) -> Scenario:
     """A bundled scenario by its name, or the scenario in a file."""
-    path = Path(name_or_path)
-    if isinstance(name_or_path, str) and _NAME.fullmatch(name_or_path):
-        bundled = bundled_scenarios()
-        if name_or_path in bundled:
-            path = bundled[name_or_path]
-        elif not path.is_file():
-            raise InputError(
-                f"'{name_or_path}' is neither a bundled scenario nor a file",
-                f"{suggest(name_or_path, bundled)}, or give the path of a scenario file",
-            )
+    path = find_declaration(name_or_path, "scenario")
     return _read(read_toml(path), path.stem, path.parent)
 
 
@@ -82,8 +72,8 @@ def _copy(value: Any) -> Any:
 
 def _read(document: Section, name: str, folder: Path, load: Load | None = None) -> Scenario:
     _check_kind(document)
-    duration, output_step = _read_rows(document)
     load = load or _read_load(document, folder)
+    duration, output_step = _read_rows(document)
     start_time, zone = _read_calendar(document)
     context = Context(duration, load.hours_per_time_unit, folder, start_time, zone, not start_time)
     solver = read_solver(document.section("solver"), load, duration)

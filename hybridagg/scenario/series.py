@@ -42,7 +42,7 @@ def read_series(
     table = context.table(spec)
     time_column = None
     if "step" not in spec.data:
-        time_column = _time_column(spec, table)
+        time_column = _time_column(spec, table, context)
         with spec.at("time"):
             given_unit = spec.text("time_unit", "") or None
             times = context.instants(table, time_column, given_unit, repeating)
@@ -60,7 +60,7 @@ def read_series(
     return Series(table, times, values)
 
 
-def _time_column(spec: Section, table: Table) -> str:
+def _time_column(spec: Section, table: Table, context: Context) -> str:
     if "time" in spec.data:
         return named_column(spec, "time", table)
     if (column := table.find("time_h")) is not None:
@@ -68,7 +68,9 @@ def _time_column(spec: Section, table: Table) -> str:
     # A column is taken unasked only if both its name and its contents leave no doubt.
     found = [c for c in table.columns if _CALENDAR_HEADER.match(c)]
     if len(found) == 1 and (
-        "time_unit" in spec.data or time_unit_of(table, found[0]) or not table.is_numeric(found[0])
+        "time_unit" in spec.data
+        or time_unit_of(table, found[0])
+        or context.holds_dates(table, found[0], None)
     ):
         return found[0]
     raise spec.error(

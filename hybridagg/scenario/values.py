@@ -156,13 +156,9 @@ def _values(
     if "unit" in source.spec.data:
         fix = "Remove it, and convert the numbers in the expression that reads them"
         raise source.spec.error("unit", "a helper has no declared unit to convert to", fix)
-    if table.is_numeric(source.column):
+    if (stamps := context.stamps(table, source.column)) is None:
         return table.numbers(source.column)
     # Timestamps count in the load's time unit, so that `departure - arrival` is a stay.
-    try:
-        stamps = table.times(source.column)
-    except InputError:
-        return table.numbers(source.column)  # Raises the error about the cell that is no number.
     return context.hours_between(stamps) / context.hours_per_unit
 
 

@@ -90,6 +90,23 @@ def test_a_log_is_folded_repeated_and_rid_of_incomplete_rows(arriving, write):
     assert (arrivals.expected(-1, 0), arrivals.expected(0, 70 * (1 / 60) - 1e-13)) == (1, 1)
 
 
+def test_spreadsheet_days_are_dates_and_other_large_numbers_are_not(arriving):
+    log = {"in": [45304.75], "out": [45305.25], "price": [30_000]}
+    values = {"temperature": "out - _in", "rated_power": "price / 1000"}
+    table = {"file": log, "time": "in", "fold": "24 h", "columns": {"_in": "in"}, "values": values}
+    with pytest.warns(ResultWarning, match="spreadsheet's dates"):
+        sample = arriving(table, duration="24 h").sample(1)
+    assert (sample.time[0], sample.states[0, 0]) == approx((18, 12))
+    assert sample.parameters["rated_power"].tolist() == [30]
+
+
+def test_a_folded_log_keeps_its_clock_times_when_the_clocks_change(arriving, write):
+    table = {"file": write("id,in\n1,2023-06-01 05:00\n2,\n"), "time": "in", "fold": "24 h"}
+    with pytest.warns(ResultWarning, match="1 of 2 rows have no value in 'in'"):
+        arrivals = arriving(table, start_time="2024-03-31 00:00", time_zone="Europe/Oslo")
+    assert arrivals.sample(1).time.tolist() == [4]
+
+
 def test_a_weekly_fold_keeps_the_weekday(arriving, write):
     table = {"file": write(LOG), "time": "in", "fold": "7 d"}
     arrivals = arriving(table, start_time="2024-06-01 12:00", duration="2 d")  # A Saturday.
@@ -118,6 +135,7 @@ def test_logged_rows_with_random_values_are_split(arriving):
         ({"rate": 1, "values": {}}, "lack the state 'temperature'"),
         ({"rate": 1, "count": 1}, "both"),
         ({"rate": 1e15}, "limit"),
+        ({"count": 1, "time": {"uniform": [-1e90, 0]}, "repeat": "1 h"}, "repeats"),
         ({"rate": 1, "mode": "of"}, "Did you mean 'off'"),
         (
             {"file": {"t": [2, 1], "time_constant": [0, 1]}, "time": "t"},

@@ -108,7 +108,7 @@ def test_a_short_series_is_refused_unless_it_may_be_extended(signal):
         ({"ramp": [[0, 1], [1, inf]]}, "infinite"),
         ({"steps": [["2024-01-01 00:00", 1]]}, "start_time"),
         ({"steps": [[0, 1], [3, 1]], "repeat": "2 h"}, "runs into the next"),
-        ({"steps": [[0, 1]], "repeat": "1 ms"}, "limits"),
+        ({"steps": [[0, 1]], "repeat": "1 ms"}, "limit of 1,000,000 repeats"),
         ({"file": {"time_h": [0, 3, 3, 6], "v": [1, 2, 3, 4]}}, "same time"),
         ({"file": {"time": [0, 3600, 7200], "v": [1, 2, 3]}}, "in what unit"),
         ({"file": {"time_h": [0, np.nan, 6], "v": [1, 2, 3]}}, "no time"),
