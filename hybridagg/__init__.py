@@ -1,1 +1,54 @@
 """Predict and control what a large population of electric loads does."""
+
+# Each name is imported when it is first used, so that the command starts at once.
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from hybridagg.density.model import Model as Model
+    from hybridagg.errors import InputError as InputError
+    from hybridagg.errors import ResultWarning as ResultWarning
+    from hybridagg.load.reader import define_load as define_load
+    from hybridagg.load.reader import read_load as read_load
+    from hybridagg.load.system import Load as Load
+    from hybridagg.results.density import Density as Density
+    from hybridagg.results.solution import Solution as Solution
+    from hybridagg.scenario.reader import define_scenario as define_scenario
+    from hybridagg.scenario.reader import read_scenario as read_scenario
+    from hybridagg.scenario.scenario import Scenario as Scenario
+    from hybridagg.scenario.stepping import Stepper as Stepper
+    from hybridagg.solving import assemble as assemble
+    from hybridagg.solving import make_stepper as make_stepper
+    from hybridagg.solving import solve as solve
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Density": "results.density",
+    "InputError": "errors",
+    "Load": "load.system",
+    "Model": "density.model",
+    "ResultWarning": "errors",
+    "Scenario": "scenario.scenario",
+    "Solution": "results.solution",
+    "Stepper": "scenario.stepping",
+    "assemble": "solving",
+    "define_load": "load.reader",
+    "define_scenario": "scenario.reader",
+    "make_stepper": "solving",
+    "read_load": "load.reader",
+    "read_scenario": "scenario.reader",
+    "solve": "solving",
+}
+
+if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt name.
+    __all__ = list(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'hybridagg' has no attribute {name!r}")
+        return getattr(import_module(f"hybridagg.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, "__version__"]

@@ -1,1 +1,1 @@
-"""What a run gives back: the solution, its tables and its plots."""
+"""What a run gives back: its table, its densities, and their plots."""

@@ -1,0 +1,46 @@
+"""One run of a scenario, by a density scheme or unit by unit."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from hybridagg.results.solution import Solution
+from hybridagg.scenario import timeline
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.stepping import Stepper
+
+UNITS = "units"
+"""The name under which the unit simulator stands among the schemes."""
+
+
+def begin_density(scenario: Scenario, scheme: Any, refinement: float = 1.0) -> Stepper:
+    from hybridagg.density.model import begin  # Slow to import, and the simulator needs none of it.
+
+    stepper: Stepper = begin(scenario, scheme, refinement)
+    return stepper
+
+
+def begin_units(scenario: Scenario, copies: int = 1) -> Stepper:
+    from hybridagg.simulator.simulator import Simulator
+
+    return Simulator(scenario, seed=scenario.solver.seed or 0, copies=copies)
+
+
+def solve_once(scenario: Scenario, scheme: Any, refinement: float = 1.0) -> Solution:
+    """One run with a scheme object, under `scenario.solver`, whatever its tolerance."""
+    return _run(scenario, scheme.name, partial(begin_density, scenario, scheme, refinement))
+
+
+def simulate(scenario: Scenario, copies: int = 1) -> Solution:
+    """One run of the unit simulator."""
+    restart = partial(begin_units, scenario, copies)
+    return _run(scenario, UNITS, restart, seed=scenario.solver.seed or 0, copies=copies)
+
+
+def _run(scenario: Scenario, name: str, restart: Callable[[], Stepper], **details: int) -> Solution:
+    started = time.perf_counter()
+    stepper = restart()
+    table = timeline.run(scenario, stepper)
+    measured = {**getattr(stepper, "details", {}), "seconds": time.perf_counter() - started}
+    return Solution(scenario, name, table, stepper.integrals(), {**details, **measured}, restart)
