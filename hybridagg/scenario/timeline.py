@@ -112,10 +112,12 @@ def intervals(
     lengths: dict[int, float] = {}
 
     def usual(length: float) -> float:
-        # Differences of times carry rounding errors: use the first that fell in this microsecond.
+        # Differences of times carry rounding errors, which must neither show nor add up.
+        if abs((whole := round(length * 3.6e6) / 3.6e6) - length) < INSTANT / 2:
+            return whole  # Of milliseconds.
         if len(lengths) > _REMEMBERED_LENGTHS:
             lengths.clear()
-        return lengths.setdefault(round(length * 3.6e9), length)
+        return lengths.setdefault(round(length * 1e11), length)
 
     for now, events, following in _instants(scenario, extra_times):
         row = extra = None

@@ -50,8 +50,8 @@ class Diffusion:
         times = np.where(self.shaken, (self.distance / CLEARANCE) ** 2 / self.variance, np.inf)
         nearest = times.min(axis=0)
         # Surfaces that coincide, such as a guard on a wall, are one barrier.
-        second = np.where(times > nearest, times, np.inf).min(axis=0)
-        return np.clip(second, max(longest / 64, SHORTEST_NOISE_STEP), longest)
+        second: Floats = np.where(times > nearest, times, np.inf).min(axis=0)
+        return np.minimum(np.maximum(second, max(longest / 64, SHORTEST_NOISE_STEP)), longest)
 
     def shake(self, path: Floats, span: Floats, drift: Callable[[Floats], Floats]) -> None:
         """Add the step's noise to the path, with the drift's answer to it by Heun's rule."""

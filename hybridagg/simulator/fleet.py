@@ -30,6 +30,12 @@ def blocks(units: Integers) -> list[Integers]:
     return [units[first : first + BLOCK] for first in range(0, len(units), BLOCK)]
 
 
+def _quick(units: Integers) -> Integers | slice:
+    """Ascending indices as a slice where they have no gaps, which is several times faster."""
+    unbroken = len(units) and units[-1] - units[0] + 1 == len(units)
+    return slice(units[0], units[-1] + 1) if unbroken else units
+
+
 class Fleet:
     def __init__(
         self,
@@ -104,17 +110,28 @@ class Fleet:
     def renew_hazard(self, units: Integers) -> None:
         self.last[len(self.formulas.states), units] = np.log(self.shares(units)[0])
 
-    def at(self, units: Integers | slice, time: Values, rows: slice = slice(None)) -> Floats:
+    def launch(
+        self, units: Integers, path: Floats, span: Floats, share: Floats, last: Floats
+    ) -> None:
+        """Send parked units along a share of a new path."""
+        own = _quick(units)
+        self.path[:, :, own], self.last[:, own], self.parked[own] = path, last, False
+        self.start[own], self.span[own] = self.end[own], span
+        self.end[own] += share * span
+
+    def at(self, units: Integers, time: Values, rows: slice = slice(None)) -> Floats:
         """Some rows of the units' paths, at a time that they have been brought to."""
-        theta = (time - self.start[units]) / self.span[units]
-        passing = self.end[units] > time + INSTANT
-        on_path = along(self.path[:, rows, units], np.where(passing, theta, 0))
-        return np.where(passing, on_path, self.last[rows, units])
+        own = _quick(units)
+        theta = (time - self.start[own]) / self.span[own]
+        passing = self.end[own] > time + INSTANT
+        on_path = along(self.path[:, rows, own], np.where(passing, np.maximum(theta, 0), 0))
+        return np.where(passing, on_path, self.last[rows, own])
 
     def cut(self, units: Integers, time: Values) -> None:
         """End the units' planned stretches at a time that they have been brought to."""
-        self.last[:, units] = self.at(units, time)
-        self.end[units], self.parked[units] = time, False
+        own = _quick(units)
+        self.last[:, own] = self.at(units, time)
+        self.end[own], self.parked[own] = time, False
 
     def frame(self, units: Integers) -> "Frame":
         """The units at the ends of their stretches."""

@@ -157,7 +157,7 @@ class Formulas:
     def _constants(
         self, wanted: Callable[[frozenset[Expression]], bool]
     ) -> tuple[dict[str, int], Kernel]:
-        """Some constants' names, each with its number of values, and a kernel for all the values."""
+        """Some constants' names, each with its number of values, and a kernel for the values."""
         chosen = {
             name: values
             for values, name in self._writer.constants.items()

@@ -15,6 +15,8 @@ SHORTEST_STEP, LONGEST_STEP = 1e-10, 100.0
 SLIDING_STEP = 2 / 3600
 """A flow that points at its own discontinuity from both sides is sampled this often."""
 MOST_STEPS_A_SECOND = 200
+_OVERRUN = INSTANT / 10
+"""Units are taken this far past a goal, so that rounding cannot hide an event right on it."""
 _STALL = 1e-8
 _SMOOTH_ENOUGH = 1e-6
 _ROUNDS_BETWEEN_CHECKS = 1000
@@ -22,14 +24,13 @@ _ROUNDS_BETWEEN_CHECKS = 1000
 
 def run(fleet: Fleet, units: Integers, until: Values) -> int:
     """Bring the units to a time, with the switches that are due then. Returns the rounds taken."""
-    goal, rounds = np.broadcast_to(until, len(fleet)), 0
-    checked = None
+    goal, rounds, checked = np.broadcast_to(until, len(fleet)), 0, None
     while len(units := units[fleet.end[units] <= goal[units] + INSTANT]):
         for block in blocks(units[~fleet.parked[units]]):
             settle(fleet, block)
-        units = units[fleet.end[units] < goal[units] - INSTANT]
+        units = units[fleet.end[units] < goal[units] + _OVERRUN / 2]
         for block in blocks(units):
-            plan(fleet, block, goal[block])
+            plan(fleet, block, goal[block] + _OVERRUN)
         rounds += 1
         if rounds % _ROUNDS_BETWEEN_CHECKS == 0:
             if checked is not None:
@@ -91,9 +92,7 @@ def plan(fleet: Fleet, units: Integers, until: Values = np.inf) -> None:
     fleet.step[units] = np.minimum(np.maximum(step, SHORTEST_STEP), LONGEST_STEP)
     stalled = (share * span < _STALL) & (share < 1)
     fleet.stalls[units] = (fleet.stalls[units] + (share > 0)) * stalled
-    fleet.path[:, :, units], fleet.last[:, units], fleet.parked[units] = path, last, False
-    fleet.start[units], fleet.span[units] = frame.time, span
-    fleet.end[units] = frame.time + share * span
+    fleet.launch(units, path, span, share, last)
 
 
 def _first_event(frame: Frame, path: Floats, watched: Flags) -> tuple[Floats, Flags]:

@@ -59,12 +59,15 @@ class Simulator:
             self._fleet.noise_step = min(MINUTE, 0.1 / paces(self._fleet)[shaken].max())
 
     def _longest_hold(self, scenario: Scenario) -> float:
-        # Holding an input is right to second order in a flow, but only to first in a guard.
         guards = Kernel(t.when for t in self._load.transitions if t.when is not None)
-        signals = [signal for name, signal in scenario.inputs.items() if name in guards.names]
-        moving = any(signal.linear and np.ptp(signal.values) > 0 for signal in signals)
-        answer = 0.25 / paces(self._fleet).max(initial=0)
-        return float(np.clip(answer, 2 * SECOND, 10 * SECOND if moving else MINUTE))
+        longest = min(5 * MINUTE, 1 / paces(self._fleet).max(initial=0))
+        for name, signal in scenario.inputs.items():
+            widths = np.diff(signal.times)
+            if signal.linear and len(ramps := widths[(np.diff(signal.values) != 0) & (widths > 0)]):
+                # Holding an input is right to second order in a flow, but only to first in a guard.
+                hold = 10 * SECOND if name in guards.names else max(ramps.min() / 20, MINUTE)
+                longest = min(longest, hold)
+        return float(max(longest, 2 * SECOND))
 
     @np.errstate(all="ignore")
     def apply(
@@ -145,9 +148,8 @@ class Simulator:
             self._admit()
         rows = rows or slice(len(self._fleet.formulas.moving))
         for first in range(0, self._present, 4 * BLOCK):
-            end = min(first + 4 * BLOCK, self._present)
-            values = self._fleet.at(slice(first, end), self.time, rows)
-            yield Frame(self._fleet, np.arange(first, end), values, self.time)
+            units = np.arange(first, min(first + 4 * BLOCK, self._present))
+            yield Frame(self._fleet, units, self._fleet.at(units, self.time, rows), self.time)
 
     def read(self) -> dict[str, float]:
         """The present value of each result column."""

@@ -151,7 +151,7 @@ def _close_cycles(
     found = np.isfinite(period)
     done = units[found]
     _stop_at(fleet, done, fleet.end[done] + period[found] * rng.random(len(done)))
-    return units[~found]
+    return np.compress(~found, units)
 
 
 def _mix(
@@ -163,7 +163,7 @@ def _mix(
 ) -> bool:
     """Run the units in stages of random lengths. Returns whether they reached a steady state."""
     modes = np.arange(len(fleet.formulas.load.modes))[:, None]
-    stage, elapsed, rounds = _FIRST_STAGE, 0.0, 0
+    stage, elapsed, rounds = max(_FIRST_STAGE, float(np.median(fleet.end[units])) / 16), 0.0, 0
     while True:
         mode, states = fleet.mode[units], fleet.last[np.ix_(lasting, units)]
         fleet.fired[:] = 0
