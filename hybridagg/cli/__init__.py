@@ -1,1 +1,58 @@
-"""The hybridagg command."""
+"""The `hybridagg` command.
+
+Each subcommand is a module whose docstring is its help, with `add_arguments(parser)` and
+`execute(arguments)`. It imports the engine only inside `execute`, so that help comes at once.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from hybridagg import __version__
+from hybridagg.cli.console import BAD_INPUT, report
+from hybridagg.progress import show_progress
+
+SUBCOMMANDS = {
+    "run": "run",
+    "check": "check",
+    "list": "listing",
+    "init": "init",
+}
+"""The module of each."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_INPUT, f"error: {message}. See '{self.prog} --help'.\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Carry out a command line, and give its exit status."""
+    return report(lambda: _execute(sys.argv[1:] if argv is None else argv))
+
+
+def _execute(argv: Sequence[str]) -> None:
+    arguments = _parser().parse_args(argv or ["--help"])
+    with show_progress():
+        arguments.execute(arguments)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="hybridagg",
+        description="Predict and control what a large population of electric loads does.",
+        epilog="To begin: hybridagg run setback --plot setback.png",
+    )
+    parser.add_argument("--version", action="version", version=f"hybridagg {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module_name in SUBCOMMANDS.items():
+        module = import_module(f"{__name__}.{module_name}")
+        # Without abbreviations, a new flag cannot change what a user's script means.
+        subparser = subparsers.add_parser(
+            name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
+        )
+        module.add_arguments(subparser)
+        subparser.set_defaults(execute=module.execute)
+    return parser

@@ -11,6 +11,7 @@ import numpy as np
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.documents import Section
 from hybridagg.files.quantities import convert
+from hybridagg.load.system import Load
 from hybridagg.results.labels import declared_unit, shown_unit
 from hybridagg.results.rebinning import Boxes, Grid, extent, rebin
 from hybridagg.scenario.keys import whole_number
@@ -69,24 +70,12 @@ class Density:
     def unit(self, state: str) -> str | None:
         return shown_unit(declared_unit(self.scenario.load, state), self.si)
 
-    def axes(self, states: str | Sequence[str] | None) -> list[int]:
-        """The places of the named states in the arrays; by default those of all."""
-        names = self.states if states is None else [states] if isinstance(states, str) else states
-        for name in names:
-            if name not in self.states:
-                text = str(name)[:100]
-                raise InputError(f"The load has no state '{text}'", suggest(text, self.states))
-        if not names or len(set(names)) < len(names):
-            fix = f"Name some of these, each once: {', '.join(self.states)}"
-            raise InputError("The states are none, or repeat", fix)
-        return [self.states.index(name) for name in names]
-
     def grid(self, mode: str, states: str | Sequence[str] | None = None, bins: int = 64) -> Grid:
         """One mode's units per volume, in `bins` bins along each of `states`.
 
         The other states are summed over. The grid holds every unit, and is the same for all modes.
         """
-        boxes, axes = self[mode], self.axes(states)
+        boxes, axes = self[mode], state_axes(self.scenario.load, states)
         count, parts = checked_bins(bins, len(axes)), list(self.boxes.values())
         return rebin(boxes.over(axes), [np.linspace(*extent(parts, a), count + 1) for a in axes])
 
@@ -104,3 +93,25 @@ class Density:
 def checked_bins(bins: int, dimension: int) -> int:
     most = int(MOST_BINS ** (1 / dimension) + 1e-6)
     return whole_number(Section({"bins": bins}, ""), "bins", 1, most)
+
+
+def state_axes(load: Load, states: str | Sequence[str] | None) -> list[int]:
+    """The places of the named states in the arrays; by default those of all."""
+    known = [state.name for state in load.states]
+    names = known if states is None else [states] if isinstance(states, str) else states
+    for name in names:
+        if name not in known:
+            text = str(name)[:100]
+            raise InputError(f"The load has no state '{text}'", suggest(text, known))
+    if not names or len(set(names)) < len(names):
+        fix = f"Name some of these, each once: {', '.join(known)}"
+        raise InputError("No state is named, or one is named twice", fix)
+    return [known.index(name) for name in names]
+
+
+def plotted_axes(load: Load, states: str | Sequence[str] | None) -> list[int]:
+    """Those of one or two states; by default the first two."""
+    axes = state_axes(load, states)
+    if states is not None and len(axes) > 2:
+        raise InputError("A plot shows one or two states", "Name fewer")
+    return axes[:2]

@@ -1,0 +1,69 @@
+"""The arguments that subcommands share."""
+
+import argparse
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hybridagg.errors import InputError
+
+
+def add_scenario(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", metavar="SCENARIO", help="a scenario file, or a bundled name")
+
+
+def add_resolution(parser: argparse.ArgumentParser) -> None:
+    """The flags that `resolution` reads."""
+    add = parser.add_argument
+    add("--clusters", metavar="K", help="how many groups of like units to follow")
+    add(
+        "--cell-size",
+        metavar="STATE=SIZE",
+        action="append",
+        default=[],
+        help="a cell's size along a state; repeat it for each state",
+    )
+    add("--time-step", metavar="TIME", help="the longest step, such as '30 s'")
+
+
+def resolution(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `solve` or `assemble`, which check the values."""
+    sizes = {}
+    for pair in arguments.cell_size:
+        state, equals, size = pair.partition("=")
+        if not equals:
+            fix = "Write STATE=SIZE, such as temperature=0.1"
+            raise InputError(f"'{pair[:100]}' names no state", fix, place="--cell-size")
+        sizes[state.strip()] = size
+    if arguments.time_step is not None:
+        from hybridagg.files.quantities import to_hours
+
+        with at_flag("--time-step"):
+            to_hours(arguments.time_step)  # Nothing here would say what a bare number means.
+    return {
+        "clusters": arguments.clusters,
+        "cell_size": sizes or None,
+        "time_step": arguments.time_step,
+    }
+
+
+@contextmanager
+def at_flag(flag: str) -> Iterator[None]:
+    """Places an error inside at this flag."""
+    try:
+        yield
+    except InputError as error:
+        raise error.at("", flag) from None
+
+
+@contextmanager
+def naming_flags(arguments: argparse.Namespace) -> Iterator[None]:
+    """An error inside that blames a keyword, such as time_step, blames its flag instead."""
+    try:
+        yield
+    except InputError as error:
+        key, _, rest = error.place.partition(".")
+        if error.file or not getattr(arguments, key, None):
+            raise
+        flag = f"--{key.replace('_', '-')} {rest}".strip()
+        raise InputError(error.cause, error.fix, place=flag) from None

@@ -1,0 +1,177 @@
+"""What a load or a scenario describes, in words and tables."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+import numpy as np
+import sympy
+from sympy.printing.str import StrPrinter
+
+from hybridagg.load.calculus import derivative
+from hybridagg.load.kernels import Kernel
+from hybridagg.load.parameters import default_inputs
+from hybridagg.load.system import Expression, Input, Load, Parameter, State, Transition, symbol
+from hybridagg.results.summary import aligned, duration, number
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.signals import Signal
+from hybridagg.solving import find_scheme
+from hybridagg.studies.diagnosis import diagnose
+
+_LONGEST_FORMULA = 90
+_DECIMALS = 12
+"""A flow that is smaller is a rounding error of zero."""
+_SAMPLE = 5000
+
+
+def explain_load(load: Load) -> str:
+    """Its declarations, its Jacobians, and what it does at its defaults. Faults are warned of."""
+    values = _defaults(load)
+    sections = {
+        "States, with their typical values": _declared(load.states, values),
+        "Parameters, with their defaults": _declared(load.parameters, values),
+        "Inputs, with their defaults": _declared(load.inputs, values),
+        "Modes, with flows per hour (values are at the defaults)": aligned(_modes(load, values)),
+        "Transitions": aligned(_transition(load, t) for t in load.transitions),
+        "Jacobians of the flows, per hour (zeros are left out)": aligned(_jacobians(load, values)),
+        "At the defaults": diagnose(load),
+    }
+    return _page(f"Load {load.name}", load.description, sections)
+
+
+def explain_scenario(scenario: Scenario) -> str:
+    """Its times, its units, and what happens to them."""
+    load, population, arrivals = scenario.load, scenario.population, scenario.arrivals
+    if scenario.solver.scheme is not None:
+        find_scheme(scenario)
+    rows = f"{len(scenario.times):,} rows, one every {duration(scenario.output_step)}"
+    facts = [("load", load.name), ("duration", f"{scenario.duration:g} h: {rows}")]
+    if scenario.start_time:
+        facts.append(("start time", str(scenario.start_time)))
+    if population:
+        start = (
+            f"mode '{load.modes[scenario.start.mode].name}'" if scenario.start else "steady state"
+        )
+        facts.append(("population", f"{population.count:,.0f} units, starting in {start}"))
+    if arrivals:
+        count = arrivals.expected(-1, scenario.duration)
+        facts.append(
+            ("arrivals", f"{count:,.0f} units, in mode '{load.modes[arrivals.mode].name}'")
+        )
+    facts.append(("outputs", ", ".join(load.outputs)))
+    inputs = [
+        (i.name, _course(scenario.inputs[i.name], scenario), i.unit or "") for i in load.inputs
+    ]
+    sections = {
+        "Run": aligned(facts),
+        "Parameters that differ between units": aligned(_spreads(scenario)),
+        "Inputs": aligned(inputs),
+        "Commands": aligned(
+            (n, f"{len(c.times):,} broadcasts") for n, c in scenario.commands.items()
+        ),
+        "Solver": aligned((k, str(v)) for k, v in scenario.document.section("solver").data.items()),
+    }
+    return _page(f"Scenario {scenario.name}", scenario.description, sections)
+
+
+def _page(title: str, description: str, sections: Mapping[str, Sequence[str]]) -> str:
+    parts = ("\n".join([heading, *lines]) for heading, lines in sections.items() if lines)
+    return "\n\n".join([f"{title}\n{description}".strip(), *parts])
+
+
+def _defaults(load: Load) -> dict[str, float]:
+    """The default or typical value of every name that has one."""
+    values = default_inputs(load)
+    given = [(p.name, p.default) for p in load.parameters] + [
+        (s.name, s.typical) for s in load.states
+    ]
+    for name, expression in given:
+        if expression is not None and (value := _value(expression, values)) is not None:
+            values[name] = value
+    return values
+
+
+def _value(expression: Expression, values: Mapping[str, float]) -> float | None:
+    kernel = Kernel([expression])
+    return float(kernel(values)[0]) if kernel.names <= values.keys() else None
+
+
+def _declared(items: Iterable[State | Parameter | Input], values: Mapping[str, float]) -> list[str]:
+    return aligned(
+        (item.name, number(values[item.name]) if item.name in values else "none", item.unit or "")
+        for item in items
+    )
+
+
+def _formula(expression: Expression) -> str:
+    printer = StrPrinter({"order": "none", "full_prec": False})
+    printer._print_Float = lambda value: f"{float(value):.6g}"
+    text: str = printer.doprint(expression)
+    if len(text) <= 2 * _LONGEST_FORMULA:  # Tidying a large expression could take very long.
+        text = printer.doprint(expression.doit())
+    return text if len(text) <= _LONGEST_FORMULA else f"{text[: _LONGEST_FORMULA - 4]} ..."
+
+
+def _equation(left: str, expression: Expression, values: Mapping[str, float]) -> tuple[str, ...]:
+    value = _value(expression, values)
+    formula = _formula(expression) if expression.free_symbols else ""
+    return left, "" if value is None else number(round(value, _DECIMALS)), formula
+
+
+def _modes(load: Load, values: Mapping[str, float]) -> Iterator[tuple[str, ...]]:
+    for mode in load.modes:
+        flows = zip(load.states, mode.flow, mode.noise, strict=True)
+        terms = []
+        for state, flow, noise in flows:
+            terms += [(f"{state.name}'", flow)]
+            terms += [(f"noise of {state.name}", noise)] * (not noise.is_zero)
+        terms += zip(load.outputs, mode.outputs, strict=True)
+        for index, (left, expression) in enumerate(terms):
+            yield "" if index else mode.name, *_equation(left, expression, values)
+
+
+def _jacobians(load: Load, values: Mapping[str, float]) -> Iterator[tuple[str, ...]]:
+    """With respect to the states; then, as values only, to the parameters."""
+    for mode in load.modes:
+        title = mode.name
+        for variables in (load.states, load.parameters):
+            for state, flow in zip(load.states, mode.flow, strict=True):
+                for name in (v.name for v in variables if symbol(v.name) in flow.free_symbols):
+                    slope = derivative(flow, symbol(name))
+                    left, value, formula = _equation(f"d {state.name}' / d {name}", slope, values)
+                    if not slope.is_zero:
+                        yield title, left, value, formula * (variables is load.states or not value)
+                        title = ""
+        if title:
+            yield title, "all zero", "", ""
+
+
+def _transition(load: Load, t: Transition) -> tuple[str, str]:
+    if t.when is not None:
+        parts = [f"when {_formula(t.when)}"]
+    else:
+        parts = [f"on {t.command}" if t.rate is None else f"at {_formula(t.rate)} per hour"]
+    if t.only_if is not sympy.true:
+        parts.append(f"only if {_formula(t.only_if)}")
+    if not t.min_dwell.is_zero:
+        parts.append(f"after {_formula(t.min_dwell)} h")
+    if t.reset:
+        parts.append(f"resets {' and '.join(load.states[index].name for index in t.reset)}")
+    return f"{load.modes[t.source].name} -> {load.modes[t.target].name}", ", ".join(parts)
+
+
+def _course(signal: Signal, scenario: Scenario) -> str:
+    within = signal.values[(signal.times > 0) & (signal.times <= scenario.duration)]
+    values = np.array([signal.at(0.0), *within, signal.at(scenario.duration)])
+    if values.min() == values.max():
+        return number(values[0])
+    kind = "ramps" if signal.linear else "steps"
+    return f"{kind} between {number(values.min())} and {number(values.max())}"
+
+
+def _spreads(scenario: Scenario) -> Iterator[tuple[str, ...]]:
+    batches = list(scenario.population.batches(_SAMPLE)) if scenario.population else []
+    batches += [scenario.arrivals.sample(_SAMPLE)] if scenario.arrivals else []
+    for parameter in scenario.load.parameters:
+        values = np.hstack([batch.parameters[parameter.name] for batch in batches])
+        if len(values) and values.min() < values.max():
+            span = f"{number(values.min())} to {number(values.max())}"
+            yield parameter.name, span, parameter.unit or ""
