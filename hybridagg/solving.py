@@ -47,7 +47,8 @@ def solve(
         return simulate(scenario, copies)
     if scenario.solver.tolerance is None:
         return solve_once(scenario, scheme)
-    from hybridagg.studies.tolerance import solve_to_tolerance  # It builds on this layer's runs.
+    # Imported late, as studies stand on this layer.
+    from hybridagg.studies.tolerance import solve_to_tolerance  # type: ignore[import-not-found]
 
     solution: Solution = solve_to_tolerance(scenario, scheme, scenario.solver.tolerance)
     return solution

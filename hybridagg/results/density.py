@@ -76,7 +76,8 @@ class Density:
         The other states are summed over. The grid holds every unit, and is the same for all modes.
         """
         boxes, axes = self[mode], state_axes(self.scenario.load, states)
-        count, parts = checked_bins(bins, len(axes)), list(self.boxes.values())
+        count = checked_bins(bins, int(MOST_BINS ** (1 / len(axes)) + 1e-6))
+        parts = list(self.boxes.values())
         return rebin(boxes.over(axes), [np.linspace(*extent(parts, a), count + 1) for a in axes])
 
     def plot(self, states: str | Sequence[str] | None = None, *, bins: int = 64) -> Figure:
@@ -90,8 +91,7 @@ class Density:
         return f"Density(at {self.time:g} h, states={list(self.states)}, units={{{units}}})"
 
 
-def checked_bins(bins: int, dimension: int) -> int:
-    most = int(MOST_BINS ** (1 / dimension) + 1e-6)
+def checked_bins(bins: int, most: int) -> int:
     return whole_number(Section({"bins": bins}, ""), "bins", 1, most)
 
 

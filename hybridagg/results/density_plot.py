@@ -26,6 +26,7 @@ from hybridagg.results.labels import label, sign, words
 from hybridagg.results.rebinning import Boxes, extent, rebin
 
 FRAMES_PER_SECOND = 8
+MOST_PLOTTED_BINS = 256
 TAIL = 5e-4
 """The share of the units that may lie beyond each end of an axis."""
 _MARGIN = 0.06
@@ -109,7 +110,8 @@ class _Panels:
         modes = [m for m in density if any(len(frame.boxes[m].units) for frame in frames)]
         modes = modes or list(density.modes[:1])
         self._limits = _widened(self._span(), _MARGIN)
-        self._edges = [np.linspace(*ends, checked_bins(bins, 2) + 1) for ends in self._limits]
+        count = checked_bins(bins, MOST_PLOTTED_BINS)
+        self._edges = [np.linspace(low, high, count + 1) for low, high in self._limits]
         self._values = {
             mode: np.array([rebin(frame.boxes[mode], self._edges).values for frame in frames])
             for mode in modes

@@ -16,7 +16,7 @@ def declared_unit(load: Load, name: str) -> str | None:
             units[state.name] = units[f"mean_{state.name}"] = state.unit
         if name in units:
             return units[name]
-    return _ending(name.removesuffix(SCATTER_SUFFIX))
+    return unit_in_name(name.removesuffix(SCATTER_SUFFIX))
 
 
 def shown_unit(unit: str | None, si: bool) -> str | None:
@@ -25,7 +25,7 @@ def shown_unit(unit: str | None, si: bool) -> str | None:
 
 def words(name: str) -> str:
     """A name as it is spoken: "model power" for model_power_kw."""
-    return (name.rpartition("_")[0] if _ending(name) else name).replace("_", " ")
+    return (name.rpartition("_")[0] if unit_in_name(name) else name).replace("_", " ")
 
 
 def label(text: str, unit: str | None) -> str:
@@ -36,6 +36,6 @@ def sign(unit: str) -> str:
     return unit.replace("delta_deg", "°").replace("degC", "°C").replace("degF", "°F")
 
 
-def _ending(name: str) -> str | None:
+def unit_in_name(name: str) -> str | None:
     stem, _, ending = name.rpartition("_")
     return _ENDINGS.get(ending.lower()) if stem and not stem.endswith("_per") else None

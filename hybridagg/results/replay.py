@@ -15,7 +15,7 @@ from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.stepping import Stepper
 from hybridagg.scenario.timeline import intervals
 
-MOST_FRAMES = 500
+MOST_FRAMES = 240
 
 
 def read_time(scenario: Scenario, time: float | str) -> float:

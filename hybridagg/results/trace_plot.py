@@ -15,7 +15,7 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.files.quantities import convert
 from hybridagg.results.figures import drawing
-from hybridagg.results.labels import SCATTER_SUFFIX, declared_unit, label, sign, words
+from hybridagg.results.labels import SCATTER_SUFFIX, declared_unit, label, sign, unit_in_name, words
 from hybridagg.scenario.signals import Signal
 
 if TYPE_CHECKING:
@@ -103,7 +103,9 @@ def _draw_columns(ax: Axes, solution: Solution, names: Sequence[str]) -> None:
                 alpha=0.25,
                 label="±2 standard deviations" if name == names[0] else None,
             )
-    if not any(name.startswith("mean_") or (solution[name] < 0).any() for name in names):
+    # Powers, energies and counts are read against zero; a temperature or a frequency is not.
+    amounts = _family(solution, names[0]) or unit_in_name(names[0])
+    if amounts and not any((solution[name] < 0).any() for name in names):
         ax.set_ylim(bottom=0)
 
 

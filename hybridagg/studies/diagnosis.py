@@ -19,10 +19,12 @@ from hybridagg.studies.trials import Trial, follow, is_random, steady, unmet_gua
 def diagnose(load: Load) -> list[str]:
     """Lines that tell what one unit does. Faults are given as warnings."""
     reachable = _reachable(load)
-    if lacking := [item.name for item in (*load.parameters, *load.inputs) if item.default is None]:
+    lacking = [parameter.name for parameter in load.parameters if parameter.default is None]
+    lacking += [item.name for item in load.inputs if item.default is None]
+    if lacking:
         return [f"  Not simulated, for lack of a default for {', '.join(lacking)}."]
     guessed = [state.name for state in load.states if state.typical is None]
-    lines = [f"  With no typical value, {' and '.join(guessed)} start at 0."] * bool(guessed)
+    lines = [f"  Started at 0, for lack of a typical value: {', '.join(guessed)}."] * bool(guessed)
     states = (replace(s, typical=sympy.S.Zero) if s.name in guessed else s for s in load.states)
     load = replace(load, states=tuple(states))
     try:

@@ -6,6 +6,7 @@ import numpy as np
 import sympy
 from sympy.printing.str import StrPrinter
 
+from hybridagg.errors import InputError
 from hybridagg.load.calculus import derivative
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.parameters import default_inputs
@@ -42,6 +43,11 @@ def explain_scenario(scenario: Scenario) -> str:
     load, population, arrivals = scenario.load, scenario.population, scenario.arrivals
     if scenario.solver.scheme is not None:
         find_scheme(scenario)
+    for state in load.states:
+        if population and not scenario.start and state.typical is None:
+            cause = f"The state '{state.name}' has no typical value to find a steady state from"
+            fix = "Give it one, or give the scenario a [start]"
+            raise InputError(cause, fix, load.file, f"states.{state.name}")
     rows = f"{len(scenario.times):,} rows, one every {duration(scenario.output_step)}"
     facts = [("load", load.name), ("duration", f"{scenario.duration:g} h: {rows}")]
     if scenario.start_time:

@@ -19,7 +19,7 @@ def test_list_describes_everything(command):
 def test_a_copy_reads_only_its_own_folder(command, name):
     assert command(f"init {name} new/study")[0] == 0
     files = input_files(ha.read_scenario(f"new/study/{name}.toml"))
-    assert set(files) == set(Path("new/study").iterdir())
+    assert {file.resolve() for file in files} == set(Path("new/study").resolve().iterdir())
 
 
 def test_editing_the_copied_load_takes_effect(command, edit):

@@ -76,3 +76,12 @@ def test_an_unknown_name_gets_the_nearest(command):
     status, _, err = command("check setbak")
     assert status == 2
     assert "Did you mean 'setback'" in err
+
+
+def test_a_steady_start_needs_typical_states(command, edit):
+    edit(LOAD, ', typical = "setpoint"', "")
+    assert "for lack of a typical value: temperature" in command(f"check {LOAD}")[1]
+    edit("day.toml", '[start]\nmode = "on"\nstates = { temperature = 200 }', "")
+    status, _, err = command("check day.toml")
+    assert status == 2
+    assert "states.temperature" in err

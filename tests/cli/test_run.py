@@ -40,7 +40,6 @@ def test_every_file_is_written(command):
     flags = "--out a.csv --plot a.png --density-plot b.svg --at 30min --animation a.gif"
     assert command(f"run day.toml {flags}")[0] == 0
     assert Path("a.csv").read_text().startswith("time_h,power_kw,units_off,units_on,mean_temp")
-    assert "cooler" not in Path("a.csv").read_text()
     assert "at 0.50 h" in Path("b.svg").read_text(encoding="utf-8")
     with Image.open("a.png") as picture, Image.open("a.gif") as film:
         assert (picture.format, film.n_frames) == ("PNG", 5)

@@ -6,6 +6,8 @@ import pytest
 from matplotlib.contour import ContourSet
 
 import hybridagg as ha
+from hybridagg.results.density_plot import _compact
+from hybridagg.results.rebinning import Boxes
 
 
 def test_inputs_stand_under_the_outputs_and_names_are_not_markup(solution):
@@ -53,5 +55,13 @@ def test_an_animation_runs_the_scenario_once(solution):
 
 
 def test_an_empty_population_can_be_plotted():
-    density = ha.solve(ha.read_scenario("phev").replace({"duration": "5 min"}), "units").density(0)
+    density = ha.solve(ha.read_scenario("phev").replace({"duration": "10 h"}), "units").density(0)
     assert density.plot().axes[0].get_title() == "waiting: 0 units"
+
+
+def test_a_large_frame_is_kept_small_and_in_its_place():
+    centre = np.array([np.linspace(0, 1, 50_000), np.full(50_000, 7.0)])
+    kept = _compact(Boxes(centre, np.zeros_like(centre), np.full(50_000, 0.1)))
+    assert len(kept.units) < 1000
+    assert kept.units.sum() == pytest.approx(5000, rel=1e-4)
+    assert kept.centre @ kept.units / kept.units.sum() == pytest.approx([0.5, 7], rel=1e-4)
