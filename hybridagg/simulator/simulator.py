@@ -179,6 +179,12 @@ class Simulator:
         return Snapshot(mode.copy(), centre, np.zeros_like(centre), weight.copy())
 
     @property
+    def firings(self) -> list[float]:
+        """How many times each of the load's transitions has fired since time 0."""
+        self._admit()
+        return [float(count) for count in self._fleet.fired]
+
+    @property
     def switches(self) -> float:
         """How many changes of mode the units have made since time 0."""
         self._admit()
