@@ -8,11 +8,12 @@ from typing import Self
 
 import numpy as np
 
-from hybridagg.errors import InputError, suggest
+from hybridagg.errors import InputError
 from hybridagg.load.kernels import Kernel
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.snapshot import Snapshot
+from hybridagg.scenario.stepping import check_signals
 from hybridagg.simulator.drift import paces
 from hybridagg.simulator.fleet import BLOCK, Frame, blocks
 from hybridagg.simulator.motion import run
@@ -77,7 +78,7 @@ class Simulator:
 
         Commands that are given together are one broadcast, to which a unit answers at most once.
         """
-        self._check(inputs or {}, commands or {})
+        check_signals(self._load, inputs or {}, commands or {})
         changed = {n: float(v) for n, v in (inputs or {}).items() if v != self._inputs[n]}
         if changed:
             self._inputs |= changed
@@ -89,18 +90,6 @@ class Simulator:
         if commands and any(commands.values()):
             self._admit()
             self._broadcast(commands)
-
-    def _check(self, inputs: Mapping[str, float], commands: Mapping[str, float]) -> None:
-        for kind, given, known in (
-            ("input", inputs, self._inputs),
-            ("command", commands, self._load.commands),
-        ):
-            for name, value in given.items():
-                if name not in known:
-                    raise InputError(f"The load has no {kind} '{name}'", suggest(name, known))
-                if math.isnan(value) or (kind == "command" and not 0 <= value <= 1):
-                    wanted = "a number" if kind == "input" else "a probability from 0 to 1"
-                    raise InputError(f"The {kind} '{name}' is {value}", f"Give {wanted}")
 
     def _broadcast(self, commands: Mapping[str, float]) -> None:
         fleet, formulas = self._fleet, self._fleet.formulas

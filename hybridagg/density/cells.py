@@ -1,0 +1,127 @@
+"""The cells that units can reach, numbered in the order in which they were found."""
+
+from typing import Any
+
+import numpy as np
+
+from hybridagg.arrays import Flags, Floats, Integers
+from hybridagg.density.grid import TRIMMED, Grid
+from hybridagg.errors import InputError
+
+MOST_CELLS = 12_000_000
+
+
+def too_many_cells(count: str) -> InputError:
+    return InputError(
+        f"The grid needs {count} cells, and the limit is {MOST_CELLS:,}",
+        "Set a larger cell_size or fewer clusters, or use the scheme 'units'",
+        place="solver",
+    )
+
+
+class Growing:
+    """An array that is appended to along its last axis, without being copied each time."""
+
+    def __init__(self, first: Any) -> None:
+        self._room, self.array = first, first
+
+    def append(self, more: Any) -> None:
+        used, size = self.array.shape[-1], self.array.shape[-1] + more.shape[-1]
+        if size > self._room.shape[-1]:
+            self._room = np.empty((*more.shape[:-1], size + size // 2), self._room.dtype)
+            self._room[..., :used] = self.array
+        self._room[..., used:size] = more
+        self.array = self._room[..., :size]
+
+
+class Cells:
+    """The labels of q. Unless it is `fixed`, the set takes in every cell that is asked for."""
+
+    def __init__(self, grid: Grid, keys: Integers | None = None, *, fixed: bool = False) -> None:
+        keys = np.empty(0, np.int64) if keys is None else keys
+        self.grid, self.fixed = grid, fixed
+        self._keys, self._centres = Growing(keys), Growing(grid.centres(keys))
+        self._patch = Growing(grid.patch(keys).astype(np.int32))
+        self.in_order = np.argsort(keys, kind="stable")
+        """The numbers of the cells, by their keys."""
+        self._runs = np.zeros(1, np.int64)
+        self._sorted = keys[self.in_order]
+
+    def __len__(self) -> int:
+        return len(self.in_order)
+
+    @property
+    def keys(self) -> Integers:
+        return np.asarray(self._keys.array)
+
+    @property
+    def centres(self) -> Floats:
+        return np.asarray(self._centres.array)
+
+    @property
+    def patch(self) -> Integers:
+        return np.asarray(self._patch.array)
+
+    def sum_by_patch(self, q: Floats) -> Floats:
+        """The sum over each phase of each cluster."""
+        phases, _, clusters = self.grid.width.shape
+        if self._runs[-1] != len(q):
+            # Cells are found in sorted batches, so long runs of them share a patch.
+            patch = self.patch[: len(q)]
+            self._runs = np.concatenate(
+                [[0], np.flatnonzero(patch[1:] != patch[:-1]) + 1, [len(q)]]
+            )
+        starts = self._runs[:-1][: len(q)]
+        sums = np.add.reduceat(q, starts) if len(q) else q
+        return np.bincount(self.patch[starts], sums, phases * clusters).astype(np.float64)
+
+    def find(self, keys: Integers) -> Integers:
+        """The number of each cell, or -1 for one that is not in the set."""
+        if not len(self):
+            return np.full(len(keys), -1)
+        place = np.searchsorted(self._sorted[:-1], keys)
+        return np.where(self._sorted[place] == keys, self.in_order[place], -1)
+
+    def locate(self, keys: Integers) -> tuple[Integers, Flags]:
+        """The number of each cell, and whether a fixed set had to give the nearest in its place."""
+        numbers = self.find(keys)
+        absent = np.flatnonzero(numbers < 0)
+        misplaced = np.zeros(len(keys), bool)
+        if len(absent):
+            new, which = np.unique(keys[absent], return_inverse=True)
+            if self.fixed:
+                found = self.find(new ^ TRIMMED)
+                misplaced[absent] = (found < 0)[which]
+                found[found < 0] = self._nearest(new[found < 0])
+                numbers[absent] = found[which]
+            else:
+                numbers[absent] = len(self) + which
+                self._add(new)
+        return numbers, misplaced
+
+    def _add(self, new: Integers) -> None:
+        if len(self) + len(new) > MOST_CELLS:
+            raise too_many_cells("ever more")
+        place = np.searchsorted(self._sorted, new)
+        self.in_order = np.insert(self.in_order, place, np.arange(len(self), len(self) + len(new)))
+        self._sorted = np.insert(self._sorted, place, new)
+        self._keys.append(new)
+        self._centres.append(self.grid.centres(new))
+        self._patch.append(self.grid.patch(new))
+
+    def _nearest(self, keys: Integers) -> Integers:
+        """A cell of the same cluster, and of the same phase if that has any."""
+        from scipy.spatial import KDTree
+
+        _, _, clusters = self.grid.width.shape
+        patch, nearest = self.grid.patch(keys), np.empty(len(keys), np.int64)
+        patches = self.grid.patch(self._sorted)
+        for own in np.unique(patch):
+            near = self.in_order[slice(*np.searchsorted(patches, [own, own + 1]))]
+            if not len(near):
+                near = np.flatnonzero(self.patch % clusters == own % clusters)
+            asked = keys[patch == own]
+            width = self.grid.widths(asked[:1])
+            tree = KDTree((self.centres[:, near] / width).T, balanced_tree=False)
+            nearest[patch == own] = near[tree.query((self.grid.centres(asked) / width).T)[1]]
+        return nearest

@@ -1,0 +1,139 @@
+"""Units grouped by behaviour, each group with the coefficients of its typical unit."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.density.behaviour import Behaviour, learn_behaviour
+from hybridagg.density.cohorts import Cohort
+from hybridagg.density.field import stack
+from hybridagg.density.probing import Prober
+from hybridagg.scenario.population import Units
+
+_FINEST_SPREAD = 0.008
+"""No more clusters are made than bring the spread of behaviour in each down to about this."""
+_FITTED_ROWS = 6000
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    cohort: Cohort
+    coefficients: Floats
+    """Of shape (coefficients, clusters)."""
+    weight: Floats
+    """The units in each, or its share of the arrivals."""
+    spread: Floats
+    """How far its units are from its centre, in behaviour."""
+    unevenness: Floats
+    """The mean square of its units' sizes, over the square of their mean."""
+    label: Integers
+    """The cluster of each row of the cohort's sample."""
+
+    def __len__(self) -> int:
+        return len(self.weight)
+
+    def members(self, each: int) -> Integers:
+        """Rows of the sample, `each` for the first cluster, then for the next, by their weight."""
+        order = np.argsort(self.label, kind="stable")
+        weight = (
+            self.cohort.sample.weight
+            / np.bincount(self.label, self.cohort.sample.weight)[self.label]
+        )
+        marks = (np.arange(each * len(self)) + 0.5) / each
+        rows: Integers = order[np.searchsorted(np.cumsum(weight[order])[:-1], marks)]
+        return rows
+
+
+def cluster(
+    prober: Prober, cohort: Cohort, *, count: int | None, most: float, fineness: float, seed: int
+) -> Clusters:
+    """Make `count` clusters, or else as many as the spread calls for, up to about `most`."""
+    table = prober.coefficients(cohort.sample)
+    if (table == table[:, :1]).all():
+        label, weight = np.zeros(table.shape[1], np.int64), _total_weight(cohort)
+        return Clusters(cohort, table[:, :1], np.array([weight]), np.zeros(1), np.ones(1), label)
+    behaviour = learn_behaviour(prober, cohort, table)
+    if count is None:
+        useful = np.prod(np.maximum(behaviour.spreads * fineness / _FINEST_SPREAD, 1))
+        kinds = behaviour.kind_count
+        count = max(round(min(max(useful, 4) * kinds, most * min(kinds**0.5, 2.5))), kinds)
+    places = behaviour(table)
+    importance = cohort.sample.weight * _sizes(prober, cohort, cohort.sample, table)
+    centres = _k_means(places[:_FITTED_ROWS], importance[:_FITTED_ROWS], count, seed)
+    # A centre that is nearest to no row of the sample would be a cluster without a start.
+    used, label = np.unique(_nearest(places, centres), return_inverse=True)
+    batches = cohort.rest() if cohort.rest else [cohort.sample]
+    sums = sum(_sums(prober, cohort, behaviour, centres[used], units) for units in batches)
+    weight, size, square, miss, *moments = np.asarray(sums)
+    divisor = np.where(prober.coefficients.is_output[:, None], weight, size)
+    # What all units share stays exact, and not a mean with a rounding error.
+    means = table[:, :1].repeat(len(used), axis=1)
+    means[behaviour.varying] = np.array(moments) / divisor[behaviour.varying]
+    return Clusters(cohort, means, weight, np.sqrt(miss / size), square * weight / size**2, label)
+
+
+def _total_weight(cohort: Cohort) -> float:
+    batches = cohort.rest() if cohort.rest else [cohort.sample]
+    return sum(float(units.weight.sum()) for units in batches)
+
+
+def _sizes(prober: Prober, cohort: Cohort, units: Units, table: Floats) -> Floats:
+    """How much of the first output each unit has to give, all its modes taken together."""
+    load = prober.system.load
+    values = {**prober.settings[0], **prober.coefficients.by_name(table)}
+    typical = np.median(cohort.first_states(cohort.sample.take(slice(15))), axis=1)
+    values |= {state.name: value for state, value in zip(load.states, typical, strict=True)}
+    sizes = np.abs(stack(prober.system.first_outputs(values), len(units))).sum(axis=0)
+    # The trace keeps a cluster of units without any output from having no mean.
+    return np.where(np.isfinite(sizes), sizes, 0) + 1e-12
+
+
+def _k_means(places: Floats, weight: Floats, count: int, seed: int) -> Floats:
+    distinct = np.unique(places.round(12), axis=0)
+    if len(distinct) <= count:
+        return distinct
+    from sklearn.cluster import KMeans
+    from sklearn.exceptions import ConvergenceWarning
+    from threadpoolctl import threadpool_limits
+
+    # One thread, because the order of a parallel sum would keep a run from repeating exactly.
+    with (
+        threadpool_limits(1),
+        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
+    ):
+        means = KMeans(count, n_init=1, max_iter=30, tol=0, random_state=seed % 2**32)
+        return np.asarray(means.fit(places, sample_weight=weight / weight.mean()).cluster_centers_)
+
+
+def _nearest(places: Floats, centres: Floats) -> Integers:
+    middle = centres.mean(axis=0)
+    centres = centres - middle
+    plane = np.vstack([-2 * centres.T, np.square(centres).sum(axis=1)])
+
+    def blocks() -> Iterator[Integers]:
+        for first in range(0, len(places), 2048):
+            some = places[first : first + 2048] - middle
+            yield (np.column_stack([some, np.ones(len(some))]) @ plane).argmin(axis=1)
+
+    return np.concatenate(list(blocks()))
+
+
+def _sums(
+    prober: Prober, cohort: Cohort, behaviour: Behaviour, centres: Floats, units: Units
+) -> Floats:
+    """Per cluster, the sums from which its means follow.
+
+    The coefficients of motion are weighted by size, so that large units count for more in how
+    the cluster moves. Those of the outputs are not, so that the total stays exact.
+    """
+    table = prober.coefficients(units)
+    places, size = behaviour(table), _sizes(prober, cohort, units, table)
+    label = _nearest(places, centres)
+    miss = np.square(places - centres[label]).sum(axis=1)
+    moments = table[behaviour.varying]
+    moments[~prober.coefficients.is_output[behaviour.varying]] *= size
+    rows = [np.ones(len(units)), size, size**2, size * miss, *moments]
+    return np.array([np.bincount(label, units.weight * row, len(centres)) for row in rows])

@@ -1,0 +1,59 @@
+"""The values that a scenario's inputs take, and a few sets of them that stand for the rest."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.scenario.scenario import Scenario
+
+Inputs = Mapping[str, float]
+Bounds = Mapping[str, tuple[float, float]]
+
+_MOST_CORNER_INPUTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    names: list[str]
+    table: Floats
+    """The distinct sets of inputs, one to a column. The first is that of time 0."""
+    ramping: frozenset[str]
+
+    def values(self, name: str) -> Floats:
+        return np.unique(self.table[self.names.index(name)])
+
+    def representatives(self, most: int) -> list[dict[str, float]]:
+        """The first set, and then each time the one that is least like those already chosen."""
+        ranks = [np.unique(row, return_inverse=True)[1] for row in self.table]
+        places = np.reshape([rank / max(rank.max(), 1) for rank in ranks], self.table.shape)
+        chosen, distance = [0], np.full(self.table.shape[1], np.inf)
+        while len(chosen) < min(most, self.table.shape[1]):
+            away = np.square(places - places[:, chosen[-1:]]).sum(axis=0)
+            distance = np.minimum(distance, away)
+            chosen.append(int(distance.argmax()))
+        return [dict(zip(self.names, self.table[:, i].tolist(), strict=True)) for i in chosen]
+
+
+def conditions_of(scenario: Scenario, bounds: Bounds) -> Conditions:
+    """The scenario's inputs, and the corners of any wider bounds."""
+    signals = scenario.inputs
+    knots = np.concatenate([[0, scenario.duration], *(signal.times for signal in signals.values())])
+    times = np.unique(np.clip(knots, 0, scenario.duration))
+    times = np.append(times, np.maximum(times - 1e-8, 0))  # A ramp may end in a jump.
+    table = np.reshape([signal.at(times) for signal in signals.values()], (-1, len(times)))
+    rows = [list(signals).index(name) for name in bounds]
+    for corner in _corners(list(bounds.values())):
+        table = np.column_stack([table, table[:, 0]])
+        table[rows, -1] = corner
+    first = np.sort(np.unique(table.round(6), axis=1, return_index=True)[1]) if len(table) else [0]
+    ramping = frozenset(name for name, signal in signals.items() if signal.linear)
+    return Conditions(list(signals), table[:, first], ramping)
+
+
+def _corners(ranges: Sequence[tuple[float, float]]) -> list[tuple[float, ...]]:
+    if len(ranges) > _MOST_CORNER_INPUTS:
+        return list(zip(*ranges, strict=True))
+    return list(product(*ranges)) if ranges else []

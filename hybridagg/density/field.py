@@ -1,0 +1,139 @@
+"""The flows and guards of all clusters under one set of inputs, ready to evaluate on parcels."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers, Values
+from hybridagg.density.functions import Function, Region
+from hybridagg.density.grid import Grid
+from hybridagg.density.parcels import Parcels
+from hybridagg.density.phases import Phase, System
+from hybridagg.errors import InputError
+
+ROUNDING = 1e-9
+"""The share of a cell that counts as none."""
+
+
+def stack(rows: list[Any], size: int) -> Floats:
+    """Scalars and arrays as the rows of one array."""
+    stacked = np.empty((len(rows), size))
+    for i, row in enumerate(rows):
+        stacked[i] = row
+    return stacked
+
+
+def share_past(level: Floats, reach: Floats) -> Floats:
+    """The share of a box that is in a region, if the level varies by ±`reach` over the box."""
+    with np.errstate(over="ignore"):
+        share: Floats = 0.5 + level / (2 * reach)
+    share[share < ROUNDING] = 0
+    share[share > 1 - ROUNDING] = 1
+    return share
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A region's surface as parcels see it: flat, through the sympy-derived level and normal."""
+
+    axes: list[int]
+    level: Floats
+    normal: Floats
+    """Along `axes` only, like `width`."""
+    width: Floats
+    reach: Floats
+    """Half of the range of the level over the box."""
+
+    @property
+    def past(self) -> Floats:
+        return share_past(self.level, self.reach)
+
+    @property
+    def tilt(self) -> Floats:
+        """How much each axis adds to the range of the level. It sums to 1."""
+        return (self.normal * self.width / (2 * self.reach)) ** 2
+
+    def raise_level(self, x: Floats, rise: Floats) -> Floats:
+        """The nearest points, counted in cells, at which the level is higher by `rise`."""
+        moved = x.copy()
+        slant = self.normal * (self.width / (2 * self.reach)) ** 2
+        moved[self.axes] += slant * np.where(np.isfinite(rise), rise, 0)
+        return moved
+
+
+class Field:
+    def __init__(self, system: System, grid: Grid, values: Mapping[str, Values]) -> None:
+        """`values` holds the inputs and the coefficients, each a scalar or one per cluster."""
+        self.system, self.grid, self._values = system, grid, values
+        self._tables: dict[Function, dict[str, Any]] = {}
+
+    def phase(self, parcels: Parcels) -> Phase:
+        return self.system.phases[parcels.phase]
+
+    def bind(self, function: Function, cluster: Integers) -> Callable[[Iterable[Any]], list[Any]]:
+        """The function, for points of these clusters."""
+        rows, fill, kernel = function.compiled
+        if function not in self._tables:
+            self._tables[function] = dict(zip(rows, fill(self._values), strict=True))
+        table = {name: v[cluster] if v.ndim else v for name, v in self._tables[function].items()}
+        return lambda x: kernel(table | dict(zip(function.variables, x, strict=False)))
+
+    def evaluate(self, function: Function, parcels: Parcels) -> Floats:
+        """The function at the centres, of shape (expressions, parcels)."""
+        return stack(self.bind(function, parcels.cluster)(parcels.x), len(parcels))
+
+    def checked(self, function: Function, parcels: Parcels, what: str) -> Floats:
+        """The function within the walls. It must be finite there."""
+        values = self.evaluate(function, parcels.but(x=self.confine(parcels, parcels.x)))
+        self.require(np.isfinite(values).all(axis=0), parcels, f"{what} is not finite")
+        return values
+
+    def require(self, fine: Any, parcels: Parcels, fault: str) -> None:
+        if fine.all():
+            return
+        load = self.system.load
+        point = zip(load.states, parcels.x[:, np.argmin(fine)], strict=False)
+        raise InputError(
+            f"{fault} at {', '.join(f'{state.name} = {value:.6g}' for state, value in point)}",
+            "Check the parameters and inputs that it reads, or give the states bounds",
+            load.file,
+            f"modes.{load.modes[self.phase(parcels).mode].name}",
+        )
+
+    def velocity(self, parcels: Parcels) -> Floats:
+        return self.checked(self.phase(parcels).flow, parcels, "The flow")
+
+    def width(self, parcels: Parcels) -> Floats:
+        width: Floats = self.grid.width[parcels.phase].take(parcels.cluster, axis=1)
+        return width
+
+    def surface(self, region: Region, parcels: Parcels) -> Surface:
+        (level,) = self.evaluate(region.level, parcels)
+        normal = self.evaluate(region.normal, parcels)
+        width = self.grid.width[parcels.phase, region.axes].take(parcels.cluster, axis=1)
+        reach = np.sqrt(np.square(normal * width).sum(axis=0)) / 2
+        return Surface(region.axes, level, normal, width, np.fmax(reach, 1e-150))
+
+    def walls(self, parcels: Parcels) -> Floats:
+        """The lower and the upper bounds, of shape (2, axes, parcels)."""
+        walls: Floats = self._walls[parcels.phase].take(parcels.cluster, axis=2)
+        return walls
+
+    def confine(self, parcels: Parcels, x: Floats, margin: Values = 0.0) -> Floats:
+        if not self.system.has_walls:
+            return x
+        low, high = self.walls(parcels)
+        confined: Floats = np.minimum(np.maximum(x, low - margin), high + margin)
+        return confined
+
+    @cached_property
+    def _walls(self) -> Floats:
+        phases, axes, clusters = self.grid.width.shape
+        bounds = stack(self.bind(self.system.walls, np.arange(clusters))([]), clusters)
+        walls = np.tile(bounds.reshape(2, axes, clusters), (phases, 1, 1, 1))
+        for own, phase in zip(walls, self.system.phases, strict=True):
+            own[0, phase.lumped], own[1, phase.lumped] = -np.inf, np.inf
+        return walls

@@ -1,0 +1,80 @@
+"""Unbounded regular grids, one for each phase of each cluster, whose cells are named by keys."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.density.parcels import Parcels
+from hybridagg.errors import InputError
+
+TRIMMED = 1
+"""The last bit of a key. A cell that a guard cuts has a twin with this bit set.
+
+The twin holds the units that are known to be short of the guard. Units in the cell itself came
+there before the guard did, fill it evenly, and so some of them must switch at once.
+"""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    width: Floats
+    """Of a cell, of shape (phases, axes, clusters)."""
+    origin: Floats
+    """The lower corner of cell 0, of the same shape."""
+
+    @cached_property
+    def _bits(self) -> int:
+        phases, axes, clusters = self.width.shape
+        return min((61 - int(phases * clusters).bit_length()) // int(axes), 32)
+
+    @cached_property
+    def strides(self) -> Integers:
+        """Per axis, the difference between the keys of two neighbours."""
+        return 2 << self._bits * np.arange(self.width.shape[1], dtype=np.int64)
+
+    def patch(self, keys: Integers) -> Integers:
+        """The phase times the number of clusters, plus the cluster."""
+        return keys >> 1 + self._bits * int(self.width.shape[1])
+
+    def keys(self, phase: int, cluster: Integers, index: Floats) -> Integers:
+        """The keys of the cells with these whole-numbered indices, of shape (axes, cells)."""
+        middle = 1 << self._bits - 1
+        if not np.abs(index).max(initial=0) < middle - 2:
+            raise InputError(
+                f"Units have gone more than {middle:,} cells from the middle of the grid",
+                "Check for a state that grows without limit and give it bounds, "
+                "or set a larger cell_size",
+            )
+        _, axes, clusters = self.width.shape
+        keys: Integers = (cluster + phase * clusters) << 1 + self._bits * axes
+        keys += middle * self.strides.sum()
+        for along, stride in zip(index, self.strides, strict=True):
+            keys += along.astype(np.int64) * stride
+        return keys
+
+    def index(self, keys: Integers) -> Integers:
+        shifts = 1 + self._bits * np.arange(self.width.shape[1])
+        index: Integers = (keys >> shifts[:, None] & (1 << self._bits) - 1) - (1 << self._bits - 1)
+        return index
+
+    def widths(self, keys: Integers) -> Floats:
+        return self._by_patch[0].take(self.patch(keys), axis=1)
+
+    def centres(self, keys: Integers) -> Floats:
+        width, origin = self._by_patch.take(self.patch(keys), axis=2)
+        centres: Floats = origin + (self.index(keys) + 0.5) * width
+        return centres
+
+    @cached_property
+    def _by_patch(self) -> Floats:
+        return np.array([np.hstack(list(self.width)), np.hstack(list(self.origin))])
+
+    def parcels(self, keys: Integers) -> list[Parcels]:
+        """The whole cells, by phase. The source of each is its place among the keys."""
+        phase, cluster = np.divmod(self.patch(keys), self.width.shape[2])
+        ones = np.ones(len(keys))
+        cells = Parcels(0, np.arange(len(keys)), cluster, self.centres(keys), ones, 0 * ones)
+        present = np.flatnonzero(np.bincount(phase)).tolist()
+        return [cells.take(np.flatnonzero(phase == p)).but(phase=p) for p in present]

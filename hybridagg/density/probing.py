@@ -1,0 +1,38 @@
+"""Surveys of a scenario's units under its representative inputs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Values
+from hybridagg.density.cohorts import Coefficients, Cohort
+from hybridagg.density.conditions import Inputs
+from hybridagg.density.phases import System
+from hybridagg.density.survey import Survey, survey
+from hybridagg.scenario.population import Units
+
+_SETTLING_HOURS = 2000.0
+"""For how long, at most, probes are followed on their way to a steady state."""
+
+
+@dataclass(frozen=True, eq=False)
+class Prober:
+    system: System
+    coefficients: Coefficients
+    settings: list[Inputs]
+    """The first are the inputs at time 0."""
+    duration: float
+
+    def survey(self, cohort: Cohort, units: Units, table: Floats) -> Survey:
+        """Probes that begin like `units` and have the coefficients in `table`.
+
+        There is one for each unit under the first setting, then one for each under the next.
+        """
+        settings = len(self.settings)
+        values: dict[str, Values] = self.coefficients.by_name(np.tile(table, settings))
+        for name in self.settings[0]:
+            each = np.array([setting[name] for setting in self.settings])
+            values[name] = np.repeat(each, len(units)) if (each != each[0]).any() else each[0]
+        states = np.tile(cohort.first_states(units), settings)
+        horizon = max(self.duration, _SETTLING_HOURS * cohort.steady)
+        return survey(self.system, values, cohort.mode, states, horizon, self.duration / 64)

@@ -1,0 +1,72 @@
+"""The one fixed set of cells that a model needs."""
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.density.assembly import Assembly
+from hybridagg.density.cells import Cells
+from hybridagg.density.coupling import Coupling
+from hybridagg.density.plan import Plan
+from hybridagg.density.stepper import DensityStepper, first_density
+from hybridagg.progress import progress
+from hybridagg.scenario.timeline import run
+
+_SETTINGS = 6
+_SPARE_RINGS = 4
+
+
+def explore(plan: Plan, *, any_timing: bool) -> tuple[Assembly, Floats]:
+    """An assembly on all cells that the scenario fills, and q at time 0 on them.
+
+    With `any_timing` it also has the cells that the units reach if the extreme inputs and the
+    commands come in any order, at any time.
+    """
+    assembly, start = first_density(plan)
+    first_keys = assembly.cells.keys[: len(start)].copy()
+    seen = [first_keys]
+
+    def remember(cells: Cells) -> None:
+        seen[:] = [_distinct(np.concatenate([*seen, cells.keys]))]
+
+    stepper = DensityStepper(assembly, start, remember)
+    run(plan.scenario, stepper)
+    remember(stepper.assembly.cells)
+    if any_timing and plan.system.is_random:
+        # Random moves reach ever further, so here the units themselves say how far matters.
+        for inputs in plan.conditions.representatives(_SETTINGS)[::-1]:
+            stepper.apply(inputs)
+            stepper.advance(min(plan.scenario.duration, 2 * plan.period))
+        remember(stepper.assembly.cells)
+    keys = _closure(plan, seen[0], any_timing=any_timing)
+    cells = Cells(plan.grid, np.sort(keys), fixed=True)
+    return Assembly(plan, cells), np.bincount(cells.find(first_keys), start, len(cells))
+
+
+def _distinct(keys: Integers) -> Integers:
+    keys = np.sort(keys)
+    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+
+
+def _closure(plan: Plan, keys: Integers, *, any_timing: bool) -> Integers:
+    """The cells that these lead to, step by step, within the scenario's duration."""
+    scenario, assembly = plan.scenario, Assembly(plan, Cells(plan.grid, keys))
+    count, dt = plan.steps(scenario.output_step)
+    couplings: list[Coupling] = []
+    for inputs in plan.conditions.representatives(_SETTINGS):
+        couplings += [coupling for _, coupling in assembly.transport(inputs, dt)]
+        couplings += [assembly.switching(inputs)]
+        couplings += [
+            assembly.command(name, inputs) for name in scenario.load.commands if any_timing
+        ]
+    couplings = list(dict.fromkeys(couplings))
+    steps, rings, size = count * (len(scenario.times) - 1), 0, 0
+    with progress(steps, "Finding cells") as update:
+        while size < len(assembly.cells):
+            size, rings = len(assembly.cells), rings + 1
+            for coupling in couplings:
+                coupling.visit(coupling.waiting < size)
+            rings_per_step = max(1, *(coupling.fastest_rate * dt for coupling in couplings))
+            update(rings / rings_per_step)
+            if rings >= rings_per_step * (steps if any_timing else _SPARE_RINGS):
+                break
+    return assembly.cells.keys

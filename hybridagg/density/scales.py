@@ -1,0 +1,148 @@
+"""A load's own scales of time and state, measured on the paths of probes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import expm
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.density.parcels import Parcels
+from hybridagg.density.phases import Switch
+from hybridagg.density.scatter import jump_rate
+from hybridagg.density.survey import Survey
+
+_REMEMBERED_CYCLES = 4
+_DOUBLINGS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """The arrays are of shape (phases, axes, clusters), with nan where nothing was seen."""
+
+    step: float
+    """The longest time step that resolves the stays in the modes, and the rates."""
+    period: float
+    """The usual cycle, or else the time for which probes were followed."""
+    speed: Floats
+    noise: Floats
+    """The smallest σ."""
+    tolerance: Floats
+    """How far a random walk along the axis may go in an hour, for the switches that follow to
+    scatter by one cycle."""
+    extent: Floats
+    """The range that a cluster fills at one time, under the inputs at which it is widest."""
+    span: Floats
+    """Per axis, the range of all paths."""
+    middle: Floats
+    """Per axis and cluster, a point among its units."""
+    guard: Floats
+    """Where a guard that is square to the axis stands under the first inputs."""
+
+
+def measure(seen: Survey, owner: Integers, settings: int, *, steady: bool) -> Scales:
+    """`owner` is the cluster of each probe."""
+    field, clusters = seen.field, int(owner.max()) + 1
+    shape = len(field.system.phases), len(field.system.axes), clusters
+    speed, noise, tolerance, extent, guard = np.full((5, *shape), np.nan)
+    setting = np.arange(len(owner)) * settings // len(owner)
+    for path in seen.paths:
+        phase, own = field.phase(path), owner[path.source]
+        speed[path.phase] = _means(np.abs(field.velocity(path)), own, clusters, path.weight)
+        sigma = np.abs(field.evaluate(phase.noise, path))
+        noise[path.phase, : len(sigma)] = -_largest(-sigma, own, clusters)
+        for switch in phase.guards:
+            if len(switch.region.axes) == 1 and not switch.region.normal.reads_state:
+                (axis,), first = switch.region.axes, np.flatnonzero(setting[path.source] == 0)
+                place = _place(seen, switch, path.take(first), own[first], clusters)
+                if switch in seen.crossings or np.isnan(guard[path.phase, axis]).all():
+                    guard[path.phase, axis] = place
+    for path in seen.late_paths if steady else seen.paths:
+        group = setting[path.source] * clusters + owner[path.source]
+        ends = np.hstack([path.x, field.confine(path, path.x + field.velocity(path) * path.weight)])
+        high, low = (_largest(x, np.tile(group, 2), settings * clusters) for x in (ends, -ends))
+        extent[path.phase] = np.fmax.reduce((high + low).reshape(shape[1], settings, -1), axis=1)
+    cycle = np.where(np.isfinite(seen.period), seen.period, np.nansum(seen.stay, axis=0))
+    for switch, met in seen.crossings.items():
+        if not switch.releases:
+            allowed = _tolerance(seen, switch, met, cycle, owner, clusters)
+            tolerance[met.phase] = np.fmin(tolerance[met.phase], allowed)
+    x = np.hstack([path.x for path in seen.paths])
+    middle = _means(x, owner[np.concatenate([path.source for path in seen.paths])], clusters)
+    span = np.ptp(np.quantile(x, [0.002, 0.998], axis=1), axis=0)
+    cycles = seen.period[np.isfinite(seen.period)]
+    period = float(np.median(cycles if len(cycles) else seen.hours))
+    return Scales(_step(seen), period, speed, noise, tolerance, extent, span, middle, guard)
+
+
+def _means(values: Floats, group: Integers, groups: int, weight: Floats | None = None) -> Floats:
+    weight = np.ones(len(group)) if weight is None else weight
+    sums = np.array([np.bincount(group, row * weight, groups) for row in values])
+    with np.errstate(invalid="ignore"):
+        means: Floats = sums / np.bincount(group, weight, groups)
+    return means
+
+
+def _largest(values: Floats, group: Integers, groups: int) -> Floats:
+    largest = np.full((len(values), groups), np.nan)
+    for row, own in zip(values, largest, strict=True):
+        np.fmax.at(own, group, row)
+    return largest
+
+
+@np.errstate(all="ignore")
+def _place(seen: Survey, guard: Switch, path: Parcels, owner: Integers, clusters: int) -> Floats:
+    surface = seen.field.surface(guard.region, path)
+    place = _largest(path.x[surface.axes] - surface.level / surface.normal, owner, clusters)[0]
+    return np.where(np.isfinite(place), place, np.nan)
+
+
+@np.errstate(all="ignore")
+def _tolerance(
+    seen: Survey, guard: Switch, met: Parcels, cycle: Floats, owner: Integers, clusters: int
+) -> Floats:
+    """A shift e of the state, a time s before the guard, delays the switch by n·exp(J s) e / n·f.
+
+    The square of that, summed over the last cycles, is the variance that a random walk causes.
+    """
+    field, axes = seen.field, len(met.x)
+    surface = field.surface(guard.region, met)
+    approach = np.abs((surface.normal * field.velocity(met)[surface.axes]).sum(axis=0))
+    fine = np.flatnonzero((approach > 0) & (approach < np.inf) & (cycle[met.source] > 0))
+    met, own = met.take(fine), owner[met.source[fine]]
+    # Per cluster: geometric means of what varies widely, and the rest from one crossing.
+    memory = cycle * np.where(np.isfinite(seen.period), _REMEMBERED_CYCLES, 1)
+    logs = np.log([approach[fine], cycle[met.source], memory[met.source]])
+    present, one = np.unique(own, return_index=True)
+    approach, period, memory = np.exp(_means(logs, own, clusters)[:, present])
+    tolerance = np.full((axes, clusters), np.nan)
+    if not len(present):
+        return tolerance
+    normal = np.zeros((len(one), 1, axes))
+    normal[:, 0, surface.axes] = surface.normal[:, fine[one]].T
+    slopes = np.nan_to_num(
+        field.evaluate(field.phase(met).jacobian, met.take(one)), posinf=0, neginf=0
+    )
+    hours = memory / 2**_DOUBLINGS
+    flow = expm(slopes.T.reshape(-1, axes, axes) * hours[:, None, None])
+    variance = np.zeros((len(one), axes))
+    for _ in range(_DOUBLINGS):
+        # An unstable flow is not followed for long before a guard ends it.
+        carried = np.minimum(np.square(normal @ flow)[:, 0], 1e2 * np.square(normal).sum(axis=2))
+        variance += np.nan_to_num(carried) * hours[:, None]
+        flow, hours = flow @ flow, 2 * hours
+    tolerance[:, present] = np.where(
+        variance.T > 0, period * approach / np.sqrt(variance.T), np.nan
+    )
+    return tolerance
+
+
+def _step(seen: Survey) -> float:
+    longest_stay = np.fmax.reduce(seen.stay, axis=0)
+    steps = np.where(np.isfinite(seen.period), seen.period / 8, longest_stay / 12)
+    steps = steps[steps > 0]
+    step = float(np.quantile(steps, 0.3)) if len(steps) else np.inf
+    for path in seen.paths:
+        rate = sum(jump_rate(seen.field, jump, path) for jump in seen.field.phase(path).jumps)
+        if (usual := float(np.quantile(rate, 0.9))) > 0:
+            step = min(step, 0.3 / usual)
+    return step

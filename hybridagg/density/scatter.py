@@ -1,0 +1,86 @@
+"""The random part of a load, its rates and its noise, as rates between cells.
+
+It is the same for every scheme.
+"""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.density.deposit import deposit
+from hybridagg.density.field import Field
+from hybridagg.density.parcels import Parcels, Transfers
+from hybridagg.density.phases import Switch
+from hybridagg.density.switching import fire, settle
+
+_NEAREST_GUARD = 0.25
+"""In cells. Nearer guards count as this near, which bounds the rates."""
+
+
+def scatter(field: Field, keys: Integers) -> Transfers:
+    moved = []
+    for cells in field.grid.parcels(keys):
+        for jump in field.phase(cells).jumps:
+            jumping = cells.part(jump_rate(field, jump, cells))
+            moved += settle(field, [fire(field, jump, jumping)])
+        moved += _diffuse(field, cells)
+    return deposit(field, moved)
+
+
+def jump_rate(field: Field, jump: Switch, parcels: Parcels, *, on_paths: bool = False) -> Floats:
+    """The rate, which must not be negative `on_paths` that units really take.
+
+    Cells also lie a little beside those paths, where a rate such as x - lowest_x is simply zero.
+    """
+    assert jump.rate
+    rate: Floats = field.surface(jump.region, parcels).past
+    which = np.flatnonzero(rate)
+    eligible = parcels.take(which)
+    rate[which] *= field.checked(jump.rate, eligible, f"The rate of {jump.place}")[0]
+    if on_paths or not jump.rate.reads_state:
+        rounding = 1e-6 * (1 + rate.max(initial=0)) * on_paths
+        field.require(rate >= -rounding, parcels, f"The rate of {jump.place} is negative")
+    return np.maximum(rate, 0)
+
+
+def _neighbour_rates(field: Field, parcels: Parcels) -> Floats:
+    """Per state, the rate to each of the two neighbours that gives the variance σ² per hour."""
+    sigma = field.checked(field.phase(parcels).noise, parcels, "The noise")
+    rates: Floats = (sigma / field.width(parcels)[: len(sigma)]) ** 2 / 2
+    return rates
+
+
+def _diffuse(field: Field, cells: Parcels) -> Iterator[Parcels]:
+    """Central differences. A guard that is nearer than the neighbour takes its place.
+
+    The rate to it is higher in proportion, so that the mean stays where it is: that is the
+    condition of zero density on the guard.
+    """
+    phase, width = field.phase(cells), field.width(cells)
+    for axis in phase.noisy_axes:
+        for way in (-1, 1):
+            rate, hop = _neighbour_rates(field, cells)[axis], np.zeros_like(cells.x)
+            hop[axis] = way * width[axis]
+            end = field.confine(cells, cells.x + hop)
+            for guard in phase.guards:
+                (here,) = field.evaluate(guard.region.level, cells)
+                (there,) = field.evaluate(guard.region.level, cells.but(x=end))
+                which = np.flatnonzero((there >= 0) & (there > here) & (rate > 0))
+                distance = np.maximum(here[which] / (here[which] - there[which]), 0)
+                hitting = cells.take(which, rate[which] / np.maximum(distance, _NEAREST_GUARD))
+                x = hitting.x + hop[:, which] * (distance + 1e-7)
+                thin = width[:, which] * (hop[:, which] == 0)
+                yield from settle(field, [fire(field, guard, hitting.but(x=x), thin)])
+                rate[which] = 0
+            yield cells.but(x=end).part(rate)
+
+
+def fastest_rate(field: Field, batches: Iterable[Parcels]) -> float:
+    """A bound on the rate at which units leave cells at these points, wherever the guards are."""
+    fastest = 0.0
+    for parcels in batches:
+        rate = _neighbour_rates(field, parcels).sum(axis=0) * (1 + 1 / _NEAREST_GUARD)
+        rate += sum(jump_rate(field, jump, parcels) for jump in field.phase(parcels).jumps)
+        fastest = max(fastest, rate.max(initial=0))
+    return fastest

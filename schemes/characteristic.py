@@ -1,0 +1,17 @@
+"""Follow each cell along the flow for a whole step, and share it out where it lands."""
+
+from hybridagg.density.characteristics import follow
+from hybridagg.density.deposit import deposit
+from hybridagg.density.field import Field
+from hybridagg.density.parcels import Parcels, Transfers
+from hybridagg.density.scheme import StepScheme
+
+
+class Characteristic(StepScheme):
+    """Upwind along the characteristics, with no CFL limit and little diffusion."""
+
+    name = "characteristic"
+
+    def carry(self, field: Field, cells: list[Parcels], dt: float) -> Transfers:
+        setting_out = [batch.but(left=batch.left + dt) for batch in cells]
+        return deposit(field, follow(field, setting_out, dt))
