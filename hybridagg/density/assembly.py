@@ -12,7 +12,7 @@ from hybridagg.density.cells import Cells
 from hybridagg.density.conditions import Inputs
 from hybridagg.density.coupling import NEGLIGIBLE, Coupling
 from hybridagg.density.field import Field
-from hybridagg.density.operators import Operator, Product, Sum, runge_kutta
+from hybridagg.density.operators import Operator, Product, Sum, add, runge_kutta
 from hybridagg.density.parcels import Transfers
 from hybridagg.density.plan import Plan
 from hybridagg.density.scatter import fastest_rate, scatter
