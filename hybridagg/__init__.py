@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from hybridagg.solving import assemble as assemble
     from hybridagg.solving import make_stepper as make_stepper
     from hybridagg.solving import solve as solve
+    from hybridagg.studies.sweeping.result import Sweep as Sweep
+    from hybridagg.studies.sweeping.sweep import sweep as sweep
 
 __version__ = "0.1.0"
 
@@ -32,6 +34,7 @@ _HOMES = {
     "Scenario": "scenario.scenario",
     "Solution": "results.solution",
     "Stepper": "scenario.stepping",
+    "Sweep": "studies.sweeping.result",
     "assemble": "solving",
     "define_load": "load.reader",
     "define_scenario": "scenario.reader",
@@ -39,6 +42,7 @@ _HOMES = {
     "read_load": "load.reader",
     "read_scenario": "scenario.reader",
     "solve": "solving",
+    "sweep": "studies.sweeping.sweep",
 }
 
 if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt name.

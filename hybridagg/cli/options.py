@@ -12,6 +12,22 @@ def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", metavar="SCENARIO", help="a scenario file, or a bundled name")
 
 
+def add_solver(parser: argparse.ArgumentParser) -> None:
+    """The flags that `solver` reads."""
+    add = parser.add_argument
+    add("--scheme", metavar="NAME", help="one from 'hybridagg list'; 'units' simulates each unit")
+    add_resolution(parser)
+    add("--tolerance", metavar="SHARE", help="refine until the error is below this, such as 0.01")
+    add("--seed", metavar="N", help="for the solver's random numbers")
+    add("--copies", metavar="N", default=1, help="with --scheme units: the mean of N of each unit")
+
+
+def solver(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords for `solve`, which checks the values."""
+    plain = ("scheme", "tolerance", "seed", "copies")
+    return {**{key: getattr(arguments, key) for key in plain}, **resolution(arguments)}
+
+
 def add_resolution(parser: argparse.ArgumentParser) -> None:
     """The flags that `resolution` reads."""
     add = parser.add_argument

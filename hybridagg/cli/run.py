@@ -18,12 +18,8 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
+    options.add_solver(parser)
     add = parser.add_argument
-    add("--scheme", metavar="NAME", help="one from 'hybridagg list'; 'units' simulates each unit")
-    options.add_resolution(parser)
-    add("--tolerance", metavar="SHARE", help="refine until the error is below this, such as 0.01")
-    add("--seed", metavar="N", help="for the solver's random numbers")
-    add("--copies", metavar="N", default=1, help="with --scheme units: the mean of N of each unit")
     add("--si", action="store_true", help="convert US units in the table and the plots")
     add("--out", metavar="FILE.csv", help="the table; '-' is standard output")
     add("--plot", metavar="FILE.png", help="outputs and inputs over time")
@@ -49,14 +45,7 @@ def execute(arguments: argparse.Namespace) -> None:
     paths.check_outputs(outputs, paths.input_files(scenario))
     time, states = _density_view(arguments, scenario)
     with options.naming_flags(arguments):
-        solution = solve(
-            scenario,
-            arguments.scheme,
-            tolerance=arguments.tolerance,
-            seed=arguments.seed,
-            copies=arguments.copies,
-            **options.resolution(arguments),
-        )
+        solution = solve(scenario, **options.solver(arguments))
     if arguments.si:
         solution = solution.in_si()
     paths.write_together(_writers(arguments, solution, time, states))

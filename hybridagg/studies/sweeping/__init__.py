@@ -1,0 +1,1 @@
+"""Many runs, on many processes or machines, into one table."""

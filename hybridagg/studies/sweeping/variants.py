@@ -1,0 +1,145 @@
+"""From scenarios and lists of values to checked runs, in their fixed order."""
+
+import itertools
+import math
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import dataclass
+from datetime import date, time
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from hybridagg.errors import InputError, ResultWarning
+from hybridagg.load.system import Load
+from hybridagg.progress import progress
+from hybridagg.scenario.reader import read_scenario
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.solving import _prepare
+from hybridagg.studies.sweeping.jobs import Job, make_job
+from hybridagg.studies.sweeping.luggage import Packer
+
+MOST_RUNS = 100_000
+MOST_ROWS = 50_000_000
+"""Of the whole table."""
+_LONGEST_LABEL = 200
+
+Source: TypeAlias = Scenario | str | Path
+
+
+@dataclass(frozen=True)
+class Variant:
+    scenario: str
+    values: Mapping[str, Any]
+    labels: Mapping[str, str | float | None]
+    """The values as they stand in the table."""
+    job: Job
+
+    def __str__(self) -> str:
+        return _title(self.scenario, self.labels)
+
+
+def plan(
+    scenarios: Source | Iterable[Source],
+    vary: Mapping[str, Iterable[Any]],
+    options: Mapping[str, Any],
+    si: bool,
+) -> list[Variant]:
+    """Each scenario under each combination of the values, of which the last changes fastest."""
+    options = {name: value for name, value in options.items() if value is not None}
+    lists = _lists(vary, options)
+    variants: list[Variant] = []
+    packer, rows = Packer(), 0
+    # Each run reads its scenario again, and then gives the warnings that apply to it.
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+        bases = _read(scenarios)
+        if (count := len(bases) * math.prod(map(len, lists.values()))) > MOST_RUNS:
+            cause = f"{count:,} runs are past the limit of {MOST_RUNS:,}"
+            raise InputError(cause, "Give fewer values, or split the sweep", place="vary")
+        with progress(count, "Checking") as update:
+            for (name, base), *picks in itertools.product(bases, *map(enumerate, lists.values())):
+                values = {key: value for key, (_, value) in zip(lists, picks, strict=True)}
+                labels = {key: _label(*pick) for key, pick in zip(lists, picks, strict=True)}
+                try:
+                    scenario = _checked(base, values, options)
+                except InputError as error:
+                    cause = f"{error.cause} (in the run {_title(name, labels)})"
+                    raise InputError(cause, error.fix, error.file, error.place) from None
+                if (rows := rows + len(scenario.times)) > MOST_ROWS:
+                    cause = f"The table would pass the limit of {MOST_ROWS:,} rows"
+                    raise InputError(cause, "Give a longer output_step, or split the sweep")
+                job = make_job(scenario, options, si, packer)
+                variants.append(Variant(name, values, labels, job))
+                update(len(variants))
+    return variants
+
+
+def _read(scenarios: Any) -> list[tuple[str, Scenario]]:
+    """Each scenario with its name, or with its path where two share a name."""
+    several = isinstance(scenarios, Iterable) and not isinstance(scenarios, str | Mapping)
+    read = []
+    for source in scenarios if several else [scenarios]:
+        if not isinstance(source, Source):
+            fix = "Give a Scenario, the path of a scenario file, a bundled name, or a list of them"
+            raise InputError(f"A {type(source).__name__} is not a scenario", fix)
+        read.append(source if isinstance(source, Scenario) else read_scenario(source))
+    if not read:
+        raise InputError("There is no scenario to run", "Give at least one")
+    uses = Counter(name for name, _ in {(s.name, s.file) for s in read})
+    return [(s.name if uses[s.name] == 1 else s.file or s.name, s) for s in read]
+
+
+def _lists(vary: Any, options: Mapping[str, Any]) -> dict[str, list[Any]]:
+    def error(cause: str, fix: str) -> InputError:
+        return InputError(cause, fix, place="vary")
+
+    if not isinstance(vary, Mapping):
+        raise error("This is not a mapping", 'Write {"population.count": [100, 1000]}')
+    fixed = [f"solver.{name}" for name in options if name != "cell_size"]
+    if isinstance(sizes := options.get("cell_size"), Mapping):
+        fixed += [f"solver.cell_size.{state}" for state in sizes]
+    lists: dict[str, list[Any]] = {}
+    for key, values in vary.items():
+        if not (isinstance(key, str) and all(key.split("."))):
+            raise error(f"{key!r:.100} is not a key", "Give one such as population.count")
+        if key in fixed:
+            raise error(f"'{key}' is both varied and set for all runs", "Leave out one of the two")
+        if inner := next((other for other in lists if other.startswith(f"{key}.")), None):
+            raise error(f"'{key}' would overwrite '{inner}'", f"Give '{key}' first")
+        if isinstance(values, str | bytes | Mapping | Set) or not isinstance(values, Iterable):
+            raise error(f"The values of '{key}' are not a list", "Put them in square brackets")
+        enough = itertools.islice(values, MOST_RUNS + 1)
+        lists[key] = [v.item() if isinstance(v, np.number | np.str_) else v for v in enough]
+        if not lists[key]:
+            raise error(f"'{key}' has no values", "Give at least one")
+    return lists
+
+
+def _checked(base: Scenario, values: Mapping[str, Any], options: Mapping[str, Any]) -> Scenario:
+    scenario = base.replace(values)
+    solver = {name: value for name, value in options.items() if name not in ("scheme", "copies")}
+    _prepare(scenario, options.get("scheme"), options.get("copies", 1), **solver)
+    for output in scenario.load.outputs:
+        if output in ("run", "scenario", *values):
+            cause = f"The output '{output}' has the name of one of the sweep's own columns"
+            raise InputError(cause, "Rename the output", scenario.load.file)
+    return scenario
+
+
+def _label(index: int, value: Any) -> str | float | None:
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, Load):
+        return value.name
+    text = str(value)
+    is_readable = isinstance(value, Mapping | list | tuple | Path | date | time)
+    if is_readable and len(text) <= _LONGEST_LABEL and "\n" not in text:
+        return text
+    return f"value {index + 1}"
+
+
+def _title(name: str, labels: Mapping[str, Any]) -> str:
+    values = ", ".join(f"{key}={label!s:.{_LONGEST_LABEL}}" for key, label in labels.items())
+    return f"{name} with {values}" if values else name
