@@ -5,12 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from hybridagg.density.crossing import crossing_share, enter
-from hybridagg.density.deposit import deposit
-from hybridagg.density.field import Field
-from hybridagg.density.operators import Operator, Product, stable_steps
-from hybridagg.density.parcels import Parcels, Transfers
-from hybridagg.density.scheme import RateScheme, Semidiscrete
+from . import (
+    Field,
+    Operator,
+    Parcels,
+    Product,
+    RateScheme,
+    Semidiscrete,
+    Transfers,
+    crossing_share,
+    deposit,
+    enter,
+    stable_steps,
+)
 
 
 class Upwind(RateScheme):

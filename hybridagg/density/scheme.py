@@ -7,8 +7,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from hybridagg.arrays import Integers
 from hybridagg.density.cells import Cells
 from hybridagg.density.field import Field
+from hybridagg.density.grid import TRIMMED
 from hybridagg.density.operators import Operator
 from hybridagg.density.parcels import Parcels, Transfers
 
@@ -48,6 +52,20 @@ class Semidiscrete:
     def fastest_rate(self) -> float:
         return float(-self.generator.diagonal().min(initial=0))
 
+    def parcels(self) -> list[Parcels]:
+        """All cells, by phase. The source of each is its place in q."""
+        return self.field.grid.parcels(self.cells.keys)
+
+    def neighbours(self, axis: int, way: int) -> Integers:
+        """The place in q of the next cell up (`way` 1) or down (-1) an axis; -1 for none.
+
+        The twin of a cell that a guard cuts is nobody's neighbour, and has none.
+        """
+        keys = self.cells.keys
+        return np.where(
+            keys & TRIMMED, -1, self.cells.find(keys + way * self.field.grid.strides[axis])
+        )
+
 
 class RateScheme(Scheme):
     """A scheme that gives rates between cells, and then integrates them in time."""
@@ -59,3 +77,7 @@ class RateScheme(Scheme):
     @abstractmethod
     def integrate(self, equation: Semidiscrete, dt: float) -> Operator:
         """One step, which must be stable for any `dt`. If it is linear it has a transpose `.T`."""
+
+    def generator(self, equation: Semidiscrete) -> Any:
+        """The A that a linear scheme integrates. Override it if that is more than the rates."""
+        return equation.generator
