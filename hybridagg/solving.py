@@ -12,13 +12,14 @@ from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.documents import Section
 from hybridagg.plugins import load_scheme, scheme_names
 from hybridagg.results.solution import Solution
-from hybridagg.runs import UNITS, begin_density, begin_units, simulate, solve_once
+from hybridagg.runs import UNITS, Rival, begin_density, begin_units, simulate, solve_once
 from hybridagg.scenario.keys import MOST_UNITS, whole_number
 from hybridagg.scenario.reader import read_scenario, read_solver
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.stepping import Stepper
 
 if TYPE_CHECKING:
+    from hybridagg.control.controller import Policy
     from hybridagg.density.model import Model
 
 DEFAULT_SCHEME = "characteristic"
@@ -35,23 +36,29 @@ def solve(
     tolerance: float | None = None,
     seed: int | None = None,
     copies: int = 1,
+    controller: Policy | None = None,
 ) -> Solution:
     """Run a scenario, which may also be a path or a bundled name.
 
     `scheme` is a name or a scheme object; "units" simulates each unit, `copies` times over. The
     other arguments override the scenario's `[solver]`. `time_step` is hours, or such as "30 s".
+    `controller` is a function from an observation to commands, in place of that of `[control]`.
     """
     options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
-    scenario, scheme, copies = _prepare(scenario, scheme, copies, tolerance=tolerance, **options)
+    scenario = _as_scenario(scenario)
+    if controller is not None or "control" in scenario.document.data:
+        from hybridagg.control.loop import solve_controlled  # It stands on this layer.
+
+        return solve_controlled(scenario, scheme, copies, controller, tolerance=tolerance, **options)
+    scenario, scheme, copies = prepare(scenario, scheme, copies, tolerance=tolerance, **options)
     if scheme is None:
         return simulate(scenario, copies)
     if scenario.solver.tolerance is None:
         return solve_once(scenario, scheme)
     # Imported late, as studies stand on this layer.
-    from hybridagg.studies.tolerance import solve_to_tolerance  # type: ignore[import-not-found]
+    from hybridagg.studies.tolerance import solve_to_tolerance
 
-    solution: Solution = solve_to_tolerance(scenario, scheme, scenario.solver.tolerance)
-    return solution
+    return solve_to_tolerance(scenario, scheme, scenario.solver.tolerance)
 
 
 def make_stepper(
@@ -66,7 +73,7 @@ def make_stepper(
 ) -> Stepper:
     """The population at time 0, to advance by hand. The arguments are those of `solve`."""
     options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
-    scenario, scheme, copies = _prepare(scenario, scheme, copies, **options)
+    scenario, scheme, copies = prepare(scenario, scheme, copies, **options)
     return begin_units(scenario, copies) if scheme is None else begin_density(scenario, scheme)
 
 
@@ -80,13 +87,13 @@ def assemble(
     bounds: Mapping[str, tuple[float, float]] | None = None,
 ) -> Model:
     """The linear model, on one set of cells that covers the scenario's inputs and `bounds`."""
-    from hybridagg.density.model import build_model
+    from hybridagg.density.model import build_model, use_a_linear_scheme
 
     options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step}
-    scenario, scheme, _ = _prepare(scenario, scheme, 1, **options)
-    if scheme is None:
-        fix = f"Use one of: {', '.join(scheme_names())}"
-        raise InputError("The unit simulator has no matrices", fix, place="scheme")
+    scenario, scheme, _ = prepare(scenario, scheme, 1, **options)
+    if scheme is None or isinstance(scheme, Rival):
+        which = "The unit simulator" if scheme is None else f"The model '{scheme.name}'"
+        raise InputError(f"{which} has no matrices", use_a_linear_scheme(), place="scheme")
     return build_model(scenario, scheme, bounds)
 
 
@@ -108,14 +115,11 @@ def find_scheme(scenario: Scenario, scheme: Any = None) -> Any:
     return load_scheme(scheme)
 
 
-def _prepare(
+def prepare(
     source: Scenario | str | Path, scheme: Any, copies: int, **options: Any
 ) -> tuple[Scenario, Any, int]:
     """The scenario under the caller's options, its scheme object, and the checked copies."""
-    if not isinstance(source, Scenario | str | Path):
-        fix = "Give a Scenario, the path of a scenario file, or a bundled name"
-        raise InputError(f"A {type(source).__name__} is not a scenario", fix)
-    scenario = source if isinstance(source, Scenario) else read_scenario(source)
+    scenario = _as_scenario(source)
     given = {key: value for key, value in options.items() if value is not None}
     scenario, scheme = _overridden(scenario, given), find_scheme(scenario, scheme)
     copies = whole_number(Section({"copies": copies}, ""), "copies", 1, MOST_UNITS)
@@ -125,6 +129,13 @@ def _prepare(
     if scheme is None and (idle := [key for key in _DENSITY_ONLY if key in given]):
         warn(f"The unit simulator does not use {' or '.join(idle)}; more copies make it finer.")
     return scenario, scheme, copies
+
+
+def _as_scenario(source: Scenario | str | Path) -> Scenario:
+    if not isinstance(source, Scenario | str | Path):
+        fix = "Give a Scenario, the path of a scenario file, or a bundled name"
+        raise InputError(f"A {type(source).__name__} is not a scenario", fix)
+    return source if isinstance(source, Scenario) else read_scenario(source)
 
 
 def _overridden(scenario: Scenario, given: dict[str, Any]) -> Scenario:

@@ -51,9 +51,13 @@ def _described(names: Iterable[str], describe: Callable[[str], str]) -> dict[str
 
 def _describe_scheme(name: str) -> str:
     from hybridagg.plugins import load_scheme
+    from hybridagg.runs import Rival
     from hybridagg.solving import DEFAULT_SCHEME
 
     scheme = load_scheme(name)
+    summary = (scheme.__doc__ or "").strip().partition("\n\n")[0]
+    if isinstance(scheme, Rival):
+        return f"{summary} A model to compare with; it has no matrices."
     orders = scheme.order if isinstance(scheme.order, tuple) else (scheme.order,)
     traits = [
         f"Order {' to '.join(f'{order:g}' for order in orders)}",
@@ -61,5 +65,4 @@ def _describe_scheme(name: str) -> str:
         "non-negative" if scheme.non_negative else "can go negative",
         *["the default"] * (name == DEFAULT_SCHEME),
     ]
-    summary = (scheme.__doc__ or "").strip().partition("\n\n")[0]
     return f"{summary} {', '.join(traits)}."

@@ -1,7 +1,7 @@
 """The density model as matrices: q(k+1) = G q(k) + d(k), y(k) = C q(k)."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -89,12 +89,11 @@ class Model:
         return multiply_out(step, len(self.start)), self.output_matrix(inputs)
 
     def step(self, inputs: GivenInputs = None, dt: float | str | None = None) -> Operator:
-        """G without that switching, as sparse factors that act with `@` and have a transpose `.T`."""
+        """G without that switching, as sparse factors that act with `@` and have a `.T`."""
         if not self.scheme.linear:
-            linear = [name for name in scheme_names() if load_scheme(name).linear]
             raise InputError(
                 f"The scheme '{self.scheme.name}' is not linear, so it has no fixed matrix G",
-                f"Use one of: {', '.join(linear)}",
+                use_a_linear_scheme(),
             )
         count, step = self._plan.steps(self._hours(dt))
         return Product((self._assembly.step(self._inputs(inputs), step),) * count)
@@ -119,10 +118,8 @@ class Model:
     def generator(self, inputs: GivenInputs = None) -> Any:
         """A of dq/dt = A q, per hour, for a switched q."""
         if not (isinstance(self.scheme, RateScheme) and self.scheme.linear):
-            schemes = map(load_scheme, scheme_names())
-            able = [s.name for s in schemes if isinstance(s, RateScheme) and s.linear]
             cause = f"The scheme '{self.scheme.name}' has no generator"
-            raise InputError(cause, f"Use one of: {', '.join(able)}")
+            raise InputError(cause, use_a_linear_scheme(RateScheme))
         known, assembly = self._inputs(inputs), self._assembly
         return assembly.matrix(assembly.transport(known, 0) + assembly.scatter(known))
 
@@ -175,10 +172,21 @@ class Model:
             low, high = self._plan.conditions.values(name)[[0, -1]]
             if not low - 1e-6 <= inputs[name] <= high + 1e-6:
                 raise InputError(
-                    f"The model's cells cover {name} from {low:g} to {high:g}, not {inputs[name]:g}",
+                    f"The cells cover {name} from {low:g} to {high:g}, not {inputs[name]:g}",
                     f"Assemble it with wider bounds, as in bounds={{'{name}': (low, high)}}",
                 )
         return inputs
+
+
+def use_a_linear_scheme(kind: type = Scheme) -> str:
+    """The fix where matrices are wanted: the installed schemes of this kind that have them."""
+    able = []
+    for name in scheme_names():
+        with suppress(InputError):  # A broken plug-in is not what the user asked about.
+            scheme = load_scheme(name)
+            if isinstance(scheme, Scheme) and isinstance(scheme, kind) and scheme.linear:
+                able.append(name)
+    return f"Use one of: {', '.join(able)}"
 
 
 def _input_value(scenario: Scenario, name: str, value: float | str) -> float:

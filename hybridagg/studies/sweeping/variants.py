@@ -17,7 +17,7 @@ from hybridagg.load.system import Load
 from hybridagg.progress import progress
 from hybridagg.scenario.reader import read_scenario
 from hybridagg.scenario.scenario import Scenario
-from hybridagg.solving import _prepare
+from hybridagg.solving import prepare
 from hybridagg.studies.sweeping.jobs import Job, make_job
 from hybridagg.studies.sweeping.luggage import Packer
 
@@ -120,7 +120,7 @@ def _lists(vary: Any, options: Mapping[str, Any]) -> dict[str, list[Any]]:
 def _checked(base: Scenario, values: Mapping[str, Any], options: Mapping[str, Any]) -> Scenario:
     scenario = base.replace(values)
     solver = {name: value for name, value in options.items() if name not in ("scheme", "copies")}
-    _prepare(scenario, options.get("scheme"), options.get("copies", 1), **solver)
+    prepare(scenario, options.get("scheme"), options.get("copies", 1), **solver)
     for output in scenario.load.outputs:
         if output in ("run", "scenario", *values):
             cause = f"The output '{output}' has the name of one of the sweep's own columns"

@@ -1,0 +1,118 @@
+"""Refine clusters, grid and step together until the estimated error is small enough.
+
+The error of a run is estimated by its distance from a run that is half as fine. Diffusion is
+systematic and of first order, so that distance equals its share of the error. The error of the
+clusters is as good as independent between the two runs, so its share is overstated up to √5 times.
+"""
+
+import time
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from hybridagg.density.scheme import RateScheme
+from hybridagg.errors import InputError, warn
+from hybridagg.results.scores import main_column, relative_error
+from hybridagg.results.solution import Solution
+from hybridagg.runs import Rival, solve_once
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.studies.hearing import held_warnings
+
+MOST_WORK = 6e9
+"""Of one run, in cells times steps. A limit on seconds would keep a result from repeating."""
+MOST_REFINEMENT = 16
+
+_RUNGS_PER_HALVING = 2
+_ASSEMBLY_STEPS = 500
+"""Making a cell's column costs about as much as this many steps."""
+_SUBSTEPS = 10
+"""About how many products with its generator a step of a rate scheme takes."""
+_RESOLUTION = ("clusters", "cell_size", "time_step")
+
+
+@dataclass
+class _Ladder:
+    """Runs of one scenario, each made once. Rung 0 is the default, and higher ones are finer."""
+
+    scenario: Scenario
+    scheme: Any
+    runs: dict[int, Solution] = field(default_factory=dict)
+    warnings: dict[int, list[str]] = field(default_factory=dict)
+
+    def run(self, rung: int) -> Solution:
+        if rung not in self.runs:
+            with held_warnings() as self.warnings[rung]:
+                self.runs[rung] = solve_once(self.scenario, self.scheme, _refinement(rung))
+        return self.runs[rung]
+
+    def estimate(self, rung: int) -> float:
+        fine = self.run(rung)
+        return _distance(self.run(rung - _RUNGS_PER_HALVING), fine)
+
+    def affords(self, rung: int, known: int) -> bool:
+        """Whether a rung is within the limits, if work grows as it did up to a known one."""
+        work = self._work(known)
+        growth = max(work / self._work(known - _RUNGS_PER_HALVING), 2)
+        expected = work * growth ** ((rung - known) / _RUNGS_PER_HALVING)
+        return bool(expected <= MOST_WORK and _refinement(rung) <= MOST_REFINEMENT)
+
+    def _work(self, rung: int) -> float:
+        details = self.run(rung).details
+        steps = self.scenario.duration / details["time_step"]
+        products = steps * (_SUBSTEPS if isinstance(self.scheme, RateScheme) else 1)
+        return float(max(details["cells"], 1) * (products + _ASSEMBLY_STEPS))
+
+
+def solve_to_tolerance(scenario: Scenario, scheme: Any, tolerance: float) -> Solution:
+    """The first run whose estimated error is within `tolerance`, or the best with a warning."""
+    if isinstance(scheme, Rival):
+        warn(f"'{scheme.name}' has nothing to refine, so the tolerance is not used.")
+        return solve_once(scenario, scheme)
+    started = time.perf_counter()
+    free = replace(scenario.solver, clusters=None, cell_size={}, time_step=None)
+    ladder = _Ladder(replace(scenario, solver=free), scheme)
+    rung, estimate, obstacle = _climb(ladder, tolerance)
+    if fixed := [key for key in _RESOLUTION if getattr(scenario.solver, key)]:
+        # Two runs that share a setting share its error, which only a run without it can show.
+        yardstick, ladder = ladder.run(rung), _Ladder(scenario, scheme)
+        apart = _distance(ladder.run(rung), yardstick)
+        if apart > max(estimate, tolerance):
+            names = " and ".join(fixed)
+            obstacle = f"The given {names} cannot be refined; leave that to the solver"
+        estimate = max(estimate, apart)
+    for message in ladder.warnings[rung]:
+        warn(message)
+    if estimate > tolerance:
+        warn(
+            f"The estimated error is {100 * estimate:.3g}%, above the tolerance of "
+            f"{100 * tolerance:.3g}%. {obstacle}."
+        )
+    solution = ladder.run(rung)
+    seconds = time.perf_counter() - started
+    details = {**solution.details, "refinement": _refinement(rung), "seconds": seconds}
+    return replace(solution, scenario=scenario, details=details, estimated_error=estimate)
+
+
+def _climb(ladder: _Ladder, tolerance: float) -> tuple[int, float, str]:
+    """The last rung, its estimated error, and what would stand in the way of a finer one."""
+    advice = "For less, try another scheme, or 'units' with many copies"
+    rung, estimate = 0, ladder.estimate(0)
+    while estimate > tolerance:
+        # A short stride is taken only where it promises to be enough, or nothing else is left.
+        strides = [1] if estimate / _refinement(1) <= tolerance else [_RUNGS_PER_HALVING, 1]
+        higher = next((rung + s for s in strides if ladder.affords(rung + s, rung)), None)
+        if higher is None:
+            return rung, estimate, f"A finer run would pass the limit on work. {advice}"
+        try:
+            rung, estimate = higher, ladder.estimate(higher)
+        except InputError as error:
+            return rung, estimate, f"A finer run was refused: {error.cause}. {advice}"
+    return rung, estimate, ""
+
+
+def _refinement(rung: int) -> float:
+    return float(2 ** (rung / _RUNGS_PER_HALVING))
+
+
+def _distance(solution: Solution, other: Solution) -> float:
+    column = main_column(solution.scenario.load)
+    return relative_error(solution[column], other[column])
