@@ -62,6 +62,15 @@ def _unordered(operation: Any, operands: Iterable[Expression]) -> Expression:
     return node
 
 
+def as_written(operation: Any, *operands: Expression) -> Expression:
+    """The node that has just this class and these arguments."""
+    if operation in (sympy.Min, sympy.Max, sympy.And, sympy.Or):
+        return _unordered(operation, operands)
+    if operation in (sympy.Piecewise, ExprCondPair, sympy.Not):
+        return sympy.Basic.__new__(operation, *operands)
+    return operation(*operands, evaluate=False)
+
+
 def _folded(node: Expression, operands: Iterable[Expression]) -> Expression:
     if any(part.args or part.is_Symbol for part in operands):
         return node

@@ -4,6 +4,7 @@ Everything here is checked and ready for use. Definitions are substituted, and t
 whatever unit the declaration used.
 """
 
+import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeAlias
@@ -110,6 +111,14 @@ class Load:
         units = (f"units_{mode.name}" for mode in self.modes)
         means = (f"mean_{state.name}" for state in self.states)
         return (*self.outputs, *units, *means)
+
+    def __getstate__(self) -> bytes:
+        from hybridagg.load.pickling import dumps  # Which stands on this module.
+
+        return dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))
 
     def __repr__(self) -> str:
         states, modes = [s.name for s in self.states], [m.name for m in self.modes]
