@@ -15,6 +15,7 @@ import numpy as np
 from hybridagg.errors import InputError, ResultWarning
 from hybridagg.load.system import Load
 from hybridagg.progress import progress
+from hybridagg.runs import UNITS
 from hybridagg.scenario.reader import read_scenario
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.solving import prepare
@@ -120,7 +121,14 @@ def _lists(vary: Any, options: Mapping[str, Any]) -> dict[str, list[Any]]:
 def _checked(base: Scenario, values: Mapping[str, Any], options: Mapping[str, Any]) -> Scenario:
     scenario = base.replace(values)
     solver = {name: value for name, value in options.items() if name not in ("scheme", "copies")}
-    prepare(scenario, options.get("scheme"), options.get("copies", 1), **solver)
+    copies = options.get("copies", 1)
+    if "control" in scenario.document.data:
+        from hybridagg.control.settings import read_settings
+
+        read_settings(scenario)
+        prepare(scenario, UNITS, copies)  # They are the plant's, whatever the model's scheme.
+        copies = 1
+    prepare(scenario, options.get("scheme"), copies, **solver)
     for output in scenario.load.outputs:
         if output in ("run", "scenario", *values):
             cause = f"The output '{output}' has the name of one of the sweep's own columns"
