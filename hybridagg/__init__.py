@@ -5,12 +5,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from hybridagg.control.controller import Controller as Controller
     from hybridagg.density.model import Model as Model
     from hybridagg.errors import InputError as InputError
     from hybridagg.errors import ResultWarning as ResultWarning
     from hybridagg.load.reader import define_load as define_load
     from hybridagg.load.reader import read_load as read_load
     from hybridagg.load.system import Load as Load
+    from hybridagg.results.comparison import Comparison as Comparison
     from hybridagg.results.density import Density as Density
     from hybridagg.results.solution import Solution as Solution
     from hybridagg.scenario.reader import define_scenario as define_scenario
@@ -20,12 +22,15 @@ if TYPE_CHECKING:
     from hybridagg.solving import assemble as assemble
     from hybridagg.solving import make_stepper as make_stepper
     from hybridagg.solving import solve as solve
+    from hybridagg.studies.comparing import compare as compare
     from hybridagg.studies.sweeping.result import Sweep as Sweep
     from hybridagg.studies.sweeping.sweep import sweep as sweep
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Comparison": "results.comparison",
+    "Controller": "control.controller",
     "Density": "results.density",
     "InputError": "errors",
     "Load": "load.system",
@@ -36,6 +41,7 @@ _HOMES = {
     "Stepper": "scenario.stepping",
     "Sweep": "studies.sweeping.result",
     "assemble": "solving",
+    "compare": "studies.comparing",
     "define_load": "load.reader",
     "define_scenario": "scenario.reader",
     "make_stepper": "solving",

@@ -46,10 +46,16 @@ def solve(
     """
     options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
     scenario = _as_scenario(scenario)
+    if "network" in scenario.document.data:
+        from hybridagg.network.running import solve_network  # It stands on this layer.
+
+        return solve_network(scenario, scheme, copies, controller, tolerance=tolerance, **options)
     if controller is not None or "control" in scenario.document.data:
         from hybridagg.control.loop import solve_controlled  # It stands on this layer.
 
-        return solve_controlled(scenario, scheme, copies, controller, tolerance=tolerance, **options)
+        return solve_controlled(
+            scenario, scheme, copies, controller, tolerance=tolerance, **options
+        )
     scenario, scheme, copies = prepare(scenario, scheme, copies, tolerance=tolerance, **options)
     if scheme is None:
         return simulate(scenario, copies)

@@ -16,14 +16,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from hybridagg.load.reader import read_load
-    from hybridagg.scenario.reader import read_scenario
-    from hybridagg.studies.explanation import explain_load, explain_scenario
+    from hybridagg.studies.explanation import explain_load
 
     texts = [
-        explain_load(read_load(path)) if _is_load(path) else explain_scenario(read_scenario(path))
+        explain_load(read_load(path)) if _is_load(path) else _explain_scenario(path)
         for path in _files(arguments.file)
     ]
     say("\n\n".join(texts))
+
+
+def _explain_scenario(path: Path) -> str:
+    from hybridagg.scenario.reader import read_scenario
+    from hybridagg.studies.explanation import explain_scenario
+
+    text = explain_scenario(scenario := read_scenario(path))
+    if "network" not in scenario.document.data:
+        return text
+    from hybridagg.network.report import explain_network
+
+    return f"{text}\n\n{explain_network(scenario)}"
 
 
 def _files(name: str) -> list[Path]:

@@ -17,6 +17,7 @@ from hybridagg.files.extras import require
 from hybridagg.files.output import write_csv
 from hybridagg.files.quantities import convert
 from hybridagg.results.density import Density
+from hybridagg.results.events import Event
 from hybridagg.results.labels import declared_unit, shown_unit
 from hybridagg.results.replay import densities, frame_times, read_time
 from hybridagg.scenario.scenario import Scenario
@@ -45,6 +46,8 @@ class Solution:
     """As a share of the mean output, where the run has estimated it."""
     si: bool = False
     """Whether US units have been converted, as `in_si` does."""
+    event: Event | None = None
+    """What control changed, for a scenario that has a `[control]` table."""
 
     @property
     def time(self) -> Floats:

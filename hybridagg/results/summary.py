@@ -1,12 +1,16 @@
 """A solution in a few lines of text."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
+from hybridagg.files.quantities import convert
+from hybridagg.results.events import Event
+from hybridagg.results.labels import sign, words
 from hybridagg.results.solution import Solution
 
 _COUNTS = ("clusters", "cells")
+_MOST_STRETCHES = 8
 
 
 def summarise(solution: Solution) -> str:
@@ -31,19 +35,57 @@ def summarise(solution: Solution) -> str:
     ]
     rows = [_figures(solution, output) for output in scenario.load.outputs]
     header = ("output", "mean", "peak", "peak at", "integral")
-    return "\n".join([*lines, *(aligned([header, *rows]) if rows else [])])
+    lines += aligned([header, *rows]) if rows else []
+    if solution.event:
+        lines += ["against the baseline", *aligned(_event(solution, solution.event))]
+    return "\n".join(lines)
+
+
+def _event(solution: Solution, event: Event) -> Iterator[tuple[str, str]]:
+    unit = solution.unit(event.output)
+    power, energy = unit or "", _times_hours(unit)
+    yield "energy shed", f"{number(event.energy_shed)} {energy}"
+    yield "energy paid back", f"{number(event.energy_paid_back)} {energy}"
+    yield "rebound peak", f"{number(event.rebound_peak)} {power}"
+    for state in solution.scenario.load.states:
+        shown, excursion = solution.unit(state.name), event.comfort_excursion[state.name]
+        zero, moved = convert([0.0, excursion], state.unit, shown)
+        size = f"{moved - zero:+.3g} {sign(shown or '')}".rstrip()
+        yield "comfort excursion", f"{size} in the mean {words(state.name)}"
+    yield "extra switches", f"{event.extra_switches:.3g} per unit"
+    if event.costs:
+        yield "cost", ", ".join(f"{number(cost)} {name}" for name, cost in event.costs.items())
+    if event.tracking_error is not None:
+        yield "tracking error", f"{number(event.tracking_error)} {power} (root mean square)"
+    if event.precision is not None:
+        yield "precision", f"{event.precision:.3f}"
+    longest = sorted(event.out_of_reach, key=lambda stretch: stretch.start - stretch.end)
+    for start, end, gap in sorted(longest[:_MOST_STRETCHES]):
+        short = f"up to {number(abs(gap))} {power} too {'low' if gap > 0 else 'high'}"
+        yield "out of reach", f"{_clock(start)} to {_clock(end)}: power {short}"
+    if rest := longest[_MOST_STRETCHES:]:
+        total = duration(sum(end - start for start, end, _ in rest))
+        yield "out of reach", f"{total} more, in stretches that are no longer"
+
+
+def _clock(hours: float) -> str:
+    minutes, seconds = divmod(round(hours * 3600), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+def _times_hours(unit: str | None) -> str:
+    return f"{unit}h" if unit in ("W", "kW", "MW") else f"{unit}·h" if unit else "× h"
 
 
 def _figures(solution: Solution, output: str) -> tuple[str, ...]:
     values, integral = solution[output], solution.integrals[output]
     peak, unit = int(np.argmax(np.abs(values))), solution.unit(output)
-    energy = f"{unit}h" if unit in ("W", "kW", "MW") else f"{unit}·h" if unit else "× h"
     return (
         output,
         number(integral / solution.scenario.duration),
         number(values[peak]),
         f"{solution.time[peak]:.2f} h",
-        f"{number(integral)} {energy}",
+        f"{number(integral)} {_times_hours(unit)}",
     )
 
 

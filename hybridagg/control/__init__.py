@@ -1,0 +1,1 @@
+"""Making a population follow a reference, and planning what it can deliver."""

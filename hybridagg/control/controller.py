@@ -1,0 +1,184 @@
+"""A controller that has a density model of its own, and sees only the measured total power."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hybridagg.control.coarsening import coarsened, in_steps_of
+from hybridagg.control.estimators import Correction, Estimator, Offset
+from hybridagg.control.inverse import Authority
+from hybridagg.control.settings import Tuning, read_tuning
+from hybridagg.control.variants import check_controllable
+from hybridagg.errors import InputError
+from hybridagg.files.documents import Section
+from hybridagg.runs import Rival, begin_density
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.stepping import Stepper, check_signals
+from hybridagg.scenario.timeline import intervals
+from hybridagg.solving import DEFAULT_SCHEME, find_scheme, prepare
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What is known just before a broadcast. Powers are in the unit of the measured output."""
+
+    time: float
+    """Hours from the start."""
+    measured: float
+    """The reading that has just come in; nan if none has."""
+    reference: float
+    """nan while there is none."""
+    ceiling: float
+    """inf while there is none."""
+    power: float
+    """The estimate of the power if nothing is sent."""
+    lowest: float
+    """The least that commands can make of it."""
+    highest: float
+    model: Stepper = field(repr=False)
+    """A copy of the estimated density, on which commands may be tried."""
+    commands_for: Callable[[float], dict[str, float]] = field(repr=False)
+    """The model's inverse: the commands that bring the power nearest to a value."""
+
+    @property
+    def wanted(self) -> float:
+        """The reference, or without one the power as it is; but no more than the ceiling."""
+        return min(self.power if math.isnan(self.reference) else self.reference, self.ceiling)
+
+
+Policy = Callable[[Observation], Mapping[str, float] | None]
+
+
+def inverse(seen: Observation) -> dict[str, float]:
+    return {} if seen.wanted == seen.power else seen.commands_for(seen.wanted)
+
+
+def prepare_model(
+    source: Scenario | str | Path, scheme: Any, **options: Any
+) -> tuple[Scenario, Any]:
+    """The scenario and the scheme of a model: a density, even if the simulator is asked for."""
+    scenario, default, _ = prepare(source, DEFAULT_SCHEME, 1, **options)
+    check_controllable(scenario)
+    if isinstance(scheme := find_scheme(scenario, scheme) or default, Rival):
+        cause = f"The model '{scheme.name}' cannot serve a controller"
+        raise InputError(cause, f"Use a density scheme, such as {DEFAULT_SCHEME}", place="scheme")
+    return scenario, scheme
+
+
+class Controller:
+    """Call `step` once a period, from time 0. `scenario` is what the controller believes.
+
+    `policy` turns an `Observation` into commands; by default it is the one-step inverse. The
+    keywords are those of `[control]`: period, estimator, lead, noise, delay and output.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | str | Path,
+        policy: Policy | None = None,
+        *,
+        scheme: Any = None,
+        **keys: Any,
+    ) -> None:
+        scenario, scheme = prepare_model(scenario, scheme)
+        if policy is not None and not callable(policy):
+            fix = "Give a function that takes an observation and returns commands"
+            raise InputError("This controller cannot be called", fix, place="controller")
+        (given := Section(keys, "")).only(*Tuning.KEYS)
+        self._tuning = tuning = read_tuning(given, scenario)
+        self._policy, self._load = policy or inverse, scenario.load
+        scenario = coarsened(in_steps_of(scenario, tuning.period), scheme)
+        self._estimator = _estimator(scenario, scheme, tuning)
+        self._intervals = intervals(scenario, self.model.longest_step)
+        self._interval = next(self._intervals)
+        self._expected: deque[float] = deque(maxlen=tuning.delay + 1)
+        """The estimates for the instants whose readings are still on their way."""
+        self.observation: Observation | None = None
+        """That of the last step."""
+        self.predicted = self.power
+        """The power that the model expected at the last step, before it took in the reading."""
+
+    @property
+    def model(self) -> Stepper:
+        """The estimated density, just after the last broadcast."""
+        return self._estimator.model
+
+    @property
+    def power(self) -> float:
+        """The estimated power, just after the last broadcast."""
+        return self._estimator.power
+
+    def step(
+        self, measured: float | None, reference: float | None, ceiling: float = math.inf
+    ) -> dict[str, float]:
+        """The commands to broadcast now. None or nan stands for no reading, or no reference."""
+        measured, reference = (math.nan if v is None else float(v) for v in (measured, reference))
+        if math.isinf(measured) or math.isnan(ceiling):
+            fix = "Give None for a missing reading, and inf for no ceiling"
+            raise InputError("The reading is infinite, or the ceiling is not a number", fix)
+        if self.observation is not None:
+            self._advance()
+        self._take_in(measured)
+        tuning, offset = self._tuning, self._estimator.offset
+        can = Authority(self.model, tuning.output, self._load.commands, tuning.lead, tuning.period)
+        seen = self.observation = Observation(
+            self._interval.time,
+            measured,
+            reference,
+            ceiling,
+            can.free + offset,
+            can.lowest + offset,
+            can.highest + offset,
+            self.model.copy(),
+            lambda power: can.commands_for(power - offset),
+        )
+        commands = self._checked(self._policy(seen))
+        self._estimator.apply({}, commands)
+        return commands
+
+    def _advance(self) -> None:
+        if not self._interval.dt:
+            raise InputError(
+                "The controller has reached the scenario's end", "Give a longer duration"
+            )
+        while True:
+            self._estimator.apply(self._interval.held, {})
+            self._estimator.advance(self._interval.dt)
+            self._interval = next(self._intervals)
+            self._estimator.apply(self._interval.inputs, {})
+            if self._interval.row is not None:
+                return
+
+    def _take_in(self, measured: float) -> None:
+        """A late reading is set against the estimate for its own instant, as corrected since."""
+        self.predicted = self.power
+        self._expected.append(self.predicted)
+        if math.isnan(measured) or len(self._expected) <= self._tuning.delay:
+            return
+        variance = (self._tuning.noise * measured) ** 2
+        self._estimator.correct(measured - self._expected[0], variance)
+        shift = self.power - self.predicted
+        self._expected.extend([value + shift for value in list(self._expected)][1:])
+
+    def _checked(self, answer: Any) -> dict[str, float]:
+        try:
+            commands = {name: float(p) for name, p in ({} if answer is None else answer).items()}
+        except (AttributeError, TypeError, ValueError):
+            fix = f"Return probabilities by command, such as {{'{self._load.commands[0]}': 0.1}}"
+            raise InputError(f"The controller returned {answer!r:.60}", fix) from None
+        check_signals(self._load, {}, commands)
+        return {name: chance for name, chance in commands.items() if chance}
+
+
+def _estimator(scenario: Scenario, scheme: Any, tuning: Tuning) -> Estimator:
+    if tuning.estimator == "kalman":
+        from hybridagg.control.kalman import Kalman
+        from hybridagg.density.model import build_model
+
+        return Kalman(build_model(scenario, scheme), tuning.output)
+    kind = {"offset": Offset, "correction": Correction, "none": Estimator}[tuning.estimator]
+    model = begin_density(scenario, scheme)
+    return kind(model, tuning.output, scenario.load.commands)

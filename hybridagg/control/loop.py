@@ -1,0 +1,135 @@
+"""A scenario with a `[control]` table, run: the plant, the meter and the controller."""
+
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.control.coarsening import coarsened, in_steps_of
+from hybridagg.control.controller import Controller, Policy, prepare_model
+from hybridagg.control.plant import Plants, drive, judge
+from hybridagg.control.settings import Settings, Tuning, read_settings
+from hybridagg.control.variants import with_commands
+from hybridagg.errors import warn
+from hybridagg.results.events import stretches
+from hybridagg.results.labels import unit_in_name
+from hybridagg.results.solution import Solution
+from hybridagg.runs import UNITS, begin_density
+from hybridagg.scenario import timeline
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.signals import INSTANT
+from hybridagg.solving import prepare
+
+REACH_TOLERANCE = 0.01
+"""A gap of less than this share of the mean baseline does not count as out of reach."""
+
+
+class _Loop:
+    """The meter and the controller, with a record of each period."""
+
+    def __init__(self, scenario: Scenario, settings: Settings, scheme: Any, policy: Policy | None):
+        tuning, self._settings = settings.tuning, settings
+        keys = {
+            k: v for k, v in scenario.document.section("control").data.items() if k in Tuning.KEYS
+        }
+        if policy is None and settings.controller == "none":
+            policy = _silence
+        solver = coarsened(in_steps_of(settings.plant, tuning.period), scheme).solver
+        believed = replace(settings.believed, solver=solver)
+        self._controller = Controller(believed, policy, scheme=scheme, **keys)
+        quick = replace(in_steps_of(settings.baseline, tuning.period), solver=solver)
+        alike = believed.load is quick.load and believed.inputs == quick.inputs
+        left_alone = self._controller.model.copy() if alike else begin_density(quick, scheme)
+        self._baseline = quick.times, timeline.run(quick, left_alone)[tuning.output]
+        self.ticks = quick.times[quick.times <= scenario.duration + INSTANT]
+        aimed = self.ticks + tuning.lead * tuning.period
+        self._reference = settings.reference_at(aimed, self.baseline(aimed))
+        self._ceiling = settings.ceiling_at(aimed, self.baseline(aimed))
+        # The meter has a stream of its own, so that the commands replay on the same plant.
+        rng, count = np.random.default_rng([scenario.solver.seed or 0, 1]), len(self.ticks)
+        self._meter = 1 + tuning.noise * rng.standard_normal(count)
+        self._meter[rng.random(count) < settings.dropouts] = np.nan
+        self._readings, self._before, self._after, self.shortfall = np.zeros((4, count))
+        self.sent = {name: np.zeros(count) for name in scenario.load.commands}
+
+    def baseline(self, times: Floats) -> Floats:
+        return np.interp(times, *self._baseline)
+
+    def decide(self, tick: int, power: float) -> dict[str, float]:
+        self._readings[tick], taken = power * self._meter[tick], tick - self._settings.tuning.delay
+        measured = self._readings[taken] if taken >= 0 else None
+        commands = self._controller.step(measured, self._reference[tick], self._ceiling[tick])
+        seen = self._controller.observation
+        assert seen
+        self._before[tick], self._after[tick] = self._controller.predicted, self._controller.power
+        self.shortfall[tick] = seen.wanted - min(max(seen.wanted, seen.lowest), seen.highest)
+        for name, chance in commands.items():
+            self.sent[name][tick] = chance
+        return commands
+
+    def model_power(self, times: Floats) -> Floats:
+        """Between broadcasts it runs straight from one estimate to the prediction for the next."""
+        tick = self.ticks.searchsorted(times + INSTANT) - 1
+        drift = np.append(self._before[1:] - self._after[:-1], 0)
+        elapsed = (times - self.ticks[tick]) / self._settings.tuning.period
+        return self._after[tick] + elapsed * drift[tick]
+
+
+def _silence(_: object) -> None:
+    return None
+
+
+def solve_controlled(
+    scenario: Scenario, scheme: Any, copies: int, policy: Policy | None, **options: Any
+) -> Solution:
+    """`copies` is the plant's. The scheme and the solver's options are the model's."""
+    _, _, copies = prepare(scenario, UNITS, copies)
+    scenario, scheme = prepare_model(scenario, scheme, **options)
+    if scenario.solver.tolerance is not None:
+        warn("A run under control does not use the tolerance. Set clusters or cell_size instead.")
+    started, seed = time.perf_counter(), scenario.solver.seed or 0
+    settings = read_settings(scenario, own_controller=policy is not None)
+    output, times = settings.tuning.output, scenario.times
+    loop = _Loop(scenario, settings, scheme, policy)
+    plants = Plants(copies)
+    run = drive(settings.plant, plants, output, loop.ticks, loop.decide)
+    baseline = loop.baseline(times)
+    reference, ceiling = (
+        settings.reference_at(times, baseline),
+        settings.ceiling_at(times, baseline),
+    )
+    powers = {"reference": reference, "baseline": baseline}
+    if settings.ceiling:
+        powers["ceiling"] = np.where(np.isfinite(ceiling), ceiling, np.nan)
+    if settings.plain:
+        powers["plain"] = drive(settings.plain, plants, output).table[output]
+    ending = "_" + output.rpartition("_")[2] if unit_in_name(output) else ""
+    table = {
+        **run.table,
+        f"model_{output}": loop.model_power(times),
+        **{name + ending: values for name, values in powers.items()},
+        **{f"command_{n}": _per_row(times, loop.ticks, p) for n, p in loop.sent.items()},
+        "locked_share": run.locked_share,
+    }
+    left_alone = drive(settings.baseline, plants, output)
+    event = judge(scenario, run, left_alone, baseline, reference)
+    matters = np.abs(loop.shortfall) > REACH_TOLERANCE * np.abs(baseline).mean()
+    event = replace(event, out_of_reach=stretches(loop.ticks, loop.shortfall * matters, times[-1]))
+    played = with_commands(settings.plant, loop.ticks, loop.sent)
+    details = {"seed": seed, "copies": copies, "seconds": time.perf_counter() - started}
+    return Solution(
+        played, UNITS, table, run.integrals, details, partial(plants, played), event=event
+    )
+
+
+def _per_row(times: Floats, ticks: Floats, chances: Floats) -> Floats:
+    """The chance of hearing a command from one row until just before the next."""
+    deaf = np.ones(len(times))
+    row = times.searchsorted(ticks + INSTANT) - 1
+    np.multiply.at(deaf, row, 1 - chances)
+    return np.where(
+        np.bincount(row, minlength=len(times)) == 1, np.bincount(row, chances, len(times)), 1 - deaf
+    )

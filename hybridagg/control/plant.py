@@ -1,0 +1,85 @@
+"""The unit simulator as a plant: taken through a scenario, with a record of each row."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.progress import progress
+from hybridagg.results.events import Event, shed_and_rebound, tracking
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.timeline import intervals
+from hybridagg.simulator.simulator import Simulator
+
+
+@dataclass(frozen=True)
+class Record:
+    output: str
+    table: dict[str, Floats]
+    energy: Floats
+    """The output's integral up to each row."""
+    locked_share: Floats
+    switches: float
+    """Per unit, over the run."""
+    integrals: dict[str, float]
+
+
+class Plants:
+    """The same units afresh, for scenarios that differ in their inputs and commands alone."""
+
+    def __init__(self, copies: int) -> None:
+        self._copies = copies
+        self._settled: dict[tuple[float, ...], Simulator] = {}
+
+    def __call__(self, scenario: Scenario) -> Simulator:
+        if (first := tuple(scenario.inputs_at(0).values())) not in self._settled:
+            self._settled[first] = Simulator(scenario, scenario.solver.seed or 0, self._copies)
+        return self._settled[first].copy()
+
+
+def drive(
+    scenario: Scenario,
+    plants: Plants,
+    output: str,
+    ticks: Floats | None = None,
+    decide: Callable[[int, float], Mapping[str, float]] | None = None,
+) -> Record:
+    """At each of `ticks`, `decide` gets its index and the output, and returns the commands."""
+    plant, load, rows = plants(scenario), scenario.load, len(scenario.times)
+    table = {column: np.empty(rows) for column in load.columns}
+    energy, locked = np.empty((2, rows))
+    with progress(scenario.duration, "Controlling" if decide else "Running") as update:
+        for interval in intervals(scenario, plant.longest_step, () if ticks is None else ticks):
+            interval.begin(plant)
+            if decide and interval.extra is not None:
+                plant.apply(None, decide(interval.extra, plant.read()[output]))
+            if (row := interval.row) is not None:
+                for column, value in plant.read().items():
+                    table[column][row] = value
+                energy[row], locked[row] = plant.integrals()[output], plant.locked()
+            interval.finish(plant)
+            update(interval.time)
+    units = np.sum([table[f"units_{mode.name}"] for mode in load.modes], axis=0)
+    share = np.divide(locked, units, out=np.zeros(rows), where=units > 0)
+    return Record(
+        output, table, energy, share, plant.switches / (units[-1] or 1), plant.integrals()
+    )
+
+
+def judge(
+    scenario: Scenario, run: Record, left_alone: Record, baseline: Floats, reference: Floats
+) -> Event:
+    """Energies are set against the same units left alone, and powers against the baseline."""
+    power, excursions = run.table[run.output], {}
+    for state in scenario.load.states:
+        column = f"mean_{state.name}"
+        gap = np.nan_to_num(run.table[column] - left_alone.table[column])
+        excursions[state.name] = float(gap[np.argmax(np.abs(gap))])
+    return Event(
+        run.output,
+        *shed_and_rebound(left_alone.energy - run.energy, power - baseline),
+        excursions,
+        run.switches - left_alone.switches,
+        *tracking(power, reference, baseline),
+    )

@@ -1,0 +1,174 @@
+"""The `[control]` table."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.control.estimators import ESTIMATORS
+from hybridagg.control.variants import check_controllable, mistaken, with_inputs, without_control
+from hybridagg.files.documents import Section
+from hybridagg.files.quantities import to_hours
+from hybridagg.results.labels import unit_in_name
+from hybridagg.scenario.keys import choice, finite_number, length_of_time
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.schedules import read_signal
+from hybridagg.scenario.signals import INSTANT, Signal
+
+MOST_PERIODS = 1_000_000
+MOST_DELAY = 10_000
+"""In periods."""
+_BASES = ("absolute", "around_baseline", "share_of_baseline")
+_CONTROLLERS = ("inverse", "none")
+_KEYS = (
+    *("reference", "ceiling", "basis", "start", "stop", "controller", "dropouts"),
+    *("inputs", "plain", "model"),
+)
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What a controller must know of the loop that it is in."""
+
+    KEYS: ClassVar = ("output", "period", "estimator", "lead", "noise", "delay")
+
+    output: str
+    period: float
+    estimator: str
+    lead: float
+    """As a share of the period."""
+    noise: float
+    """The standard deviation of a reading, as a share of it."""
+    delay: int
+    """In periods."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    tuning: Tuning
+    controller: str
+    dropouts: float
+    reference: Signal | None
+    ceiling: Signal | None
+    basis: str
+    window: tuple[float, float]
+    """When the reference holds."""
+    baseline: Scenario
+    """What happens without control."""
+    plant: Scenario
+    believed: Scenario
+    """The plant, as the controller's model has it."""
+    plain: Scenario | None
+    """An event without commands, to compare with."""
+
+    def reference_at(self, times: Floats, baseline: Floats) -> Floats:
+        """nan where there is none."""
+        if self.reference is None:
+            return np.full(len(times), np.nan)
+        inside = (times >= self.window[0] - INSTANT) & (times < self.window[1] - INSTANT)
+        return np.where(inside, self._absolute(self.reference.at(times), baseline), np.nan)
+
+    def ceiling_at(self, times: Floats, baseline: Floats) -> Floats:
+        """inf where there is none."""
+        values = np.full(len(times), np.inf) if self.ceiling is None else self.ceiling.at(times)
+        given = np.isfinite(values)
+        return np.where(given, self._absolute(np.where(given, values, 0), baseline), np.inf)
+
+    def _absolute(self, values: Floats, baseline: Floats) -> Floats:
+        if self.basis == "absolute":
+            return values
+        return baseline + values if self.basis == "around_baseline" else baseline * values
+
+
+def read_settings(scenario: Scenario, *, own_controller: bool = False) -> Settings:
+    section = scenario.document.section("control")
+    section.only(*Tuning.KEYS, *_KEYS)
+    check_controllable(scenario)
+    tuning = read_tuning(section, scenario)
+    controller = _CONTROLLERS[choice(section, "controller", _CONTROLLERS)]
+    basis = _BASES[choice(section, "basis", _BASES)]
+    unit = None if basis == "share_of_baseline" else unit_in_name(tuning.output)
+    reference, ceiling = (
+        read_signal(section, key, unit, scenario.context) if key in section.data else None
+        for key in ("reference", "ceiling")
+    )
+    if reference and not np.isfinite(reference.values).all():
+        raise section.error(
+            "reference", "a value is infinite", "Limit it in time by start and stop"
+        )
+    if ceiling and (ceiling.values == -np.inf).any():
+        raise section.error("ceiling", "a value is -inf", "Write inf for no ceiling")
+    if controller == "inverse" and not (reference or ceiling or own_controller):
+        fix = 'Add a reference or a ceiling, or write controller = "none"'
+        raise section.error("reference", "the controller has nothing to follow", fix)
+    baseline = without_control(scenario)
+    plant = with_inputs(baseline, section.section("inputs"))
+    plain = with_inputs(baseline, section.section("plain")) if "plain" in section.data else None
+    (model := section.section("model")).only("parameters")
+    believed = replace(plant, load=mistaken(plant.load, model.section("parameters")))
+    dropouts, window = _share(section, "dropouts"), _window(section, scenario)
+    return Settings(
+        tuning, controller, dropouts, reference, ceiling, basis, window, baseline, plant, believed, plain
+    )  # fmt: skip
+
+
+def read_tuning(section: Section, scenario: Scenario) -> Tuning:
+    period = read_period(section, scenario)
+    lead, delay = (_periods(section, key, period) for key in ("lead", "delay"))
+    if lead > 1 + 1e-6:
+        raise section.error("lead", "it is longer than the period", "Give at most one period")
+    if abs(delay - round(delay)) > 1e-6 or delay > MOST_DELAY:
+        fix = f"Give a multiple of {period * 3600:g} s, at most {MOST_DELAY:,} times that"
+        raise section.error("delay", f"it is {delay:.6g} periods", fix)
+    estimator = ESTIMATORS[choice(section, "estimator", ESTIMATORS)]
+    output, noise = read_output(section, scenario), _share(section, "noise")
+    return Tuning(output, period, estimator, lead, noise, round(delay))
+
+
+def read_period(section: Section, scenario: Scenario) -> float:
+    """The time between broadcasts; by default the output step."""
+    period = length_of_time(section, "period") if "period" in section.data else scenario.output_step
+    if not 1 - 1e-9 <= scenario.duration / period <= MOST_PERIODS:
+        cause = f"the run has {scenario.duration / period:.3g} periods"
+        raise section.error("period", cause, f"Make that from 1 to the limit of {MOST_PERIODS:,}")
+    return period
+
+
+def read_output(section: Section, scenario: Scenario) -> str:
+    """The output that is controlled; by default power_kw, or else the first."""
+    outputs = sorted(scenario.load.outputs, key=lambda name: name != "power_kw")
+    if not outputs:
+        raise section.error("output", "the load has no output", "Give its modes `outputs`")
+    return outputs[choice(section, "output", outputs)]
+
+
+def read_instant(section: Section, key: str, scenario: Scenario, default: float) -> float:
+    if key not in section.data:
+        return default
+    with section.at(key):
+        return scenario.context.instant(section.data[key])
+
+
+def _window(section: Section, scenario: Scenario) -> tuple[float, float]:
+    start = read_instant(section, "start", scenario, 0.0)
+    stop = read_instant(section, "stop", scenario, math.inf)
+    if not max(start, 0) < min(stop, scenario.duration):
+        cause = f"no part of the run lies between start ({start:g} h) and stop ({stop:g} h)"
+        raise section.error("start", cause, "Give a start before the stop and the run's end")
+    return start, stop
+
+
+def _periods(section: Section, key: str, period: float) -> float:
+    with section.at(key):
+        hours = to_hours(section.data.get(key) or "0 s", None)
+    if not 0 <= hours < math.inf:
+        raise section.error(key, f"{hours:g} h is not usable", 'Give a time such as "10 s"')
+    return hours / period
+
+
+def _share(section: Section, key: str) -> float:
+    if not 0 <= (share := finite_number(section, key, 0)) <= 1:
+        raise section.error(key, f"{share:g} is not a share", "Give one from 0 to 1: 0.01 is 1%")
+    return share

@@ -1,0 +1,90 @@
+"""Scenarios that differ from the user's: in inputs, in commands, or in what a controller believes."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy
+
+from hybridagg.arrays import Floats
+from hybridagg.errors import InputError
+from hybridagg.files.documents import Section
+from hybridagg.files.quantities import is_quantity, to_number
+from hybridagg.load.expressions import parse_expression
+from hybridagg.load.system import Expression, Load, symbol
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.schedules import read_signal
+from hybridagg.scenario.signals import Impulses
+
+
+def check_controllable(scenario: Scenario) -> None:
+    if not scenario.load.commands:
+        cause = f"The load '{scenario.load.name}' answers no command"
+        fix = 'Give it a transition with command = "..."'
+        raise InputError(cause, fix, scenario.file, "load")
+    if scenario.commands:
+        cause = "A controller or a plan sends the commands, so the scenario cannot have its own"
+        raise InputError(cause, "Remove [commands]", scenario.file, "commands")
+
+
+def without_control(scenario: Scenario) -> Scenario:
+    tables = {key: table for key, table in scenario.document.data.items() if key != "control"}
+    return replace(scenario, document=replace(scenario.document, data=tables))
+
+
+def with_inputs(scenario: Scenario, given: Section) -> Scenario:
+    """The scenario with some inputs replaced by those of a table like `[inputs]`."""
+    units = {item.name: item.unit for item in scenario.load.inputs}
+    given.only(*units)
+    signals = {n: read_signal(given, n, units[n], scenario.context) for n in given.data}
+    written = {**scenario.document.section("inputs").data, **given.data}
+    document = _written(scenario, "inputs", written)
+    return replace(scenario, inputs={**scenario.inputs, **signals}, document=document)
+
+
+def with_commands(scenario: Scenario, times: Floats, sent: Mapping[str, Floats]) -> Scenario:
+    """The scenario with these probabilities, per command, as its open-loop broadcasts."""
+    commands = {n: Impulses(times[p > 0], p[p > 0]) for n, p in sent.items() if p.any()}
+    per_unit = scenario.load.hours_per_time_unit
+    written = {
+        name: {"at": np.column_stack([own.times / per_unit, own.probabilities]).tolist()}
+        for name, own in commands.items()
+    }
+    return replace(scenario, commands=commands, document=_written(scenario, "commands", written))
+
+
+def _written(scenario: Scenario, key: str, table: Mapping[str, Any]) -> Section:
+    """The document must keep up, since `Scenario.replace` reads it again."""
+    return replace(scenario.document, data={**scenario.document.data, key: table})
+
+
+def mistaken(load: Load, beliefs: Section) -> Load:
+    """The load in which some parameters stand replaced by expressions of the true ones.
+
+    Defaults that follow from a replaced parameter keep their true values.
+    """
+    units = {parameter.name: parameter.unit for parameter in load.parameters}
+    beliefs.only(*units)
+    names, replaced = {name: symbol(name) for name in units}, {}
+    for name, value in beliefs.data.items():
+        with beliefs.at(name):
+            is_formula = isinstance(value, str) and not is_quantity(value)
+            written = value if is_formula else to_number(value, units[name])
+            replaced[names[name]] = parse_expression(written, names)
+    if not replaced:
+        return load
+
+    def swap(value: Expression) -> Expression:
+        if isinstance(value, tuple):
+            return tuple(map(swap, value))
+        if isinstance(value, Mapping):
+            return {key: swap(item) for key, item in value.items()}
+        return value.xreplace(replaced) if isinstance(value, sympy.Basic) else value
+
+    def each(items: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(replace(item, **swap(vars(item))) for item in items)
+
+    return replace(
+        load, states=each(load.states), modes=each(load.modes), transitions=each(load.transitions)
+    )

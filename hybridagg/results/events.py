@@ -1,0 +1,76 @@
+"""The figures by which a demand-response event is judged."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+
+
+class Stretch(NamedTuple):
+    """A time, in hours, during which no command could bring the power to where it was wanted."""
+
+    start: float
+    end: float
+    shortfall: float
+    """The largest gap; positive where more power was wanted."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """What control changed. Powers are in the output's unit, and energies in that times hours."""
+
+    output: str
+    energy_shed: float
+    """The most by which any one stretch of the run falls short of the baseline."""
+    energy_paid_back: float
+    """The net energy above the baseline outside that stretch."""
+    rebound_peak: float
+    """The most by which power exceeds the baseline after that stretch."""
+    comfort_excursion: Mapping[str, float]
+    """Per state, the furthest that its mean departs from the run without control, with its sign."""
+    extra_switches: float
+    """Changes of mode per unit, beyond those of the run without control."""
+    tracking_error: float | None = None
+    """The root mean square of power minus reference."""
+    precision: float | None = None
+    """1 - mean |power - reference| / mean |reference - baseline|."""
+    out_of_reach: tuple[Stretch, ...] = ()
+    costs: Mapping[str, float] = field(default_factory=dict)
+    """Under a price: of the "baseline", and of the run "with control"."""
+
+
+def shed_and_rebound(saved: Floats, excess: Floats) -> tuple[float, float, float]:
+    """The energy shed, the energy paid back and the rebound peak.
+
+    Per row, `saved` is the energy saved so far and `excess` the power above the baseline. Summing
+    every dip would count a finite population's noise as energy shed; the deepest fall does not.
+    """
+    fall = saved - np.minimum.accumulate(saved)
+    deepest = int(np.argmax(fall))
+    shed = float(fall[deepest])
+    return shed, shed - float(saved[-1]), float(excess[deepest:].max(initial=0))
+
+
+def tracking(
+    power: Floats, reference: Floats, baseline: Floats
+) -> tuple[float | None, float | None]:
+    """The tracking error and the precision, over the rows that have a reference."""
+    if not (given := np.isfinite(reference)).any():
+        return None, None
+    error, asked = (power - reference)[given], np.abs(reference - baseline)[given].mean()
+    precision = float(1 - np.abs(error).mean() / asked) if asked else None
+    return float(np.sqrt(np.mean(error**2))), precision
+
+
+def stretches(times: Floats, shortfall: Floats, end: float) -> tuple[Stretch, ...]:
+    """The runs of `times` at which the shortfall keeps one sign. Each lasts until the next time."""
+    sign, edges = np.sign(shortfall), np.append(times, end)
+    firsts = np.flatnonzero(np.diff(sign, prepend=np.nan))
+    return tuple(
+        Stretch(float(edges[a]), float(edges[b]), float(max(shortfall[a:b], key=abs)))
+        for a, b in zip(firsts, [*firsts[1:], len(times)], strict=True)
+        if sign[a]
+    )
