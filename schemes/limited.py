@@ -16,7 +16,7 @@ from .upwind import Upwind
 class Limited(Upwind):
     """Derive from this, and give a `name` and a `slope`."""
 
-    order = (1.6, 2)
+    order: float | tuple[float, float] = 2
     linear = False
     non_negative = True
 
@@ -33,6 +33,7 @@ class Minmod(Limited):
     """Second order with the most cautious limiter, which rounds peaks off."""
 
     name = "minmod"
+    order = (1.8, 2)
 
     def slope(self, behind: Floats, ahead: Floats) -> Floats:
         return np.minimum(behind, ahead)
@@ -44,7 +45,9 @@ class VanLeer(Limited):
     name = "van-leer"
 
     def slope(self, behind: Floats, ahead: Floats) -> Floats:
-        return 2 * behind * (ahead / (behind + ahead + np.finfo(float).tiny))
+        # In this order, rounding cannot take the result above twice the smaller slope.
+        share = np.maximum(behind, ahead) / (behind + ahead + np.finfo(float).tiny)
+        return 2 * np.minimum(behind, ahead) * share
 
 
 class MonotonisedCentral(Limited):
@@ -60,6 +63,7 @@ class Superbee(Limited):
     """Second order with the steepest limiter, which keeps fronts sharp and squares peaks."""
 
     name = "superbee"
+    order = (1.7, 2)
 
     def slope(self, behind: Floats, ahead: Floats) -> Floats:
         return np.minimum(np.maximum(behind, ahead), 2 * np.minimum(behind, ahead))
