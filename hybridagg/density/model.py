@@ -16,7 +16,7 @@ from hybridagg.density.operators import Operator, Product, add, multiply_out
 from hybridagg.density.plan import make_plan
 from hybridagg.density.reach import explore
 from hybridagg.density.readout import cell_outputs
-from hybridagg.density.scheme import RateScheme, Scheme
+from hybridagg.density.scheme import RateScheme, Scheme, Semidiscrete
 from hybridagg.density.steady import steady_state
 from hybridagg.density.stepper import DensityStepper, first_density
 from hybridagg.errors import InputError, suggest
@@ -121,7 +121,8 @@ class Model:
             cause = f"The scheme '{self.scheme.name}' has no generator"
             raise InputError(cause, use_a_linear_scheme(RateScheme))
         known, assembly = self._inputs(inputs), self._assembly
-        return assembly.matrix(assembly.transport(known, 0) + assembly.scatter(known))
+        rates = assembly.matrix(assembly.transport(known, 0) + assembly.scatter(known))
+        return self.scheme.generator(Semidiscrete(rates, self._plan.field(known), assembly.cells))
 
     def arrivals(
         self,
