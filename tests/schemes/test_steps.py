@@ -57,7 +57,7 @@ def test_the_length_of_a_step_matters_less_than_the_error(scheme, fridges):
     [
         ("exponential", expm, 60, 1e-13),
         ("implicit", lambda a: np.linalg.inv(np.eye(len(a)) - a), 60, 1e-13),
-        ("second-order", expm, 2, 1e-4),
+        ("second-order", expm, 2, 2e-4),  # (2 dt × the fastest rate)³ / 6
     ],
 )
 def test_a_step_is_the_stated_function_of_the_generator(name, function, seconds, within, fridges):

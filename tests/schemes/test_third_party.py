@@ -25,7 +25,9 @@ def installed(source, tmp_path, monkeypatch):
     (tmp_path / "my_schemes.py").write_text(source, encoding="utf-8")
     (metadata := tmp_path / "my_schemes-1.dist-info").mkdir()
     (metadata / "METADATA").write_text("Name: my-schemes\nVersion: 1\n")
-    (metadata / "entry_points.txt").write_text("[hybridagg.schemes]\nhalves = my_schemes:Halves\n")
+    (metadata / "entry_points.txt").write_text(
+        "[hybridagg.schemes]\nstreamline = my_schemes:Streamline\n"
+    )
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(plugins, "_entry_points", cache(plugins._entry_points.__wrapped__))
     yield
@@ -38,7 +40,7 @@ def test_the_example_is_short(source):
 
 def test_it_is_listed(installed, capsys):
     assert main(["list"]) == 0
-    assert re.search(r"^  halves +Follows", capsys.readouterr().out, re.MULTILINE)
+    assert re.search(r"^  streamline +Hops", capsys.readouterr().out, re.MULTILINE)
 
 
 def test_it_is_compared(installed, tmp_path, capsys):
@@ -51,8 +53,8 @@ def test_it_is_compared(installed, tmp_path, capsys):
     off, on = log(17.5 / 14.5), log(35.5 / 32.5)
     rows = "".join(f"{minute / 60},{5 * on / (on + off)}\n" for minute in range(0, 21, 2))
     (reference := tmp_path / "exact.csv").write_text(f"time_h,power_kw\n{rows}")
-    options = ["--schemes", "halves,upwind", "--reference", str(reference), "--out", "-"]
+    options = ["--schemes", "streamline,upwind", "--reference", str(reference), "--out", "-"]
     assert main(["compare", str(scenario), *options]) == 0
     table = list(csv.DictReader(capsys.readouterr().out.splitlines()))
-    assert [row["scheme"] for row in table] == ["halves", "upwind"]
+    assert [row["scheme"] for row in table] == ["streamline", "upwind"]
     assert all(float(row["error"]) < 0.01 for row in table)
