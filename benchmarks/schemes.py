@@ -1,4 +1,4 @@
-"""The error and the CPU time of every scheme, with default settings, as in docs/schemes.md.
+"""The error and the CPU time of every scheme on two reference cases, with default settings.
 
     python benchmarks/schemes.py [SCHEME ...]
 

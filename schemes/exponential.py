@@ -43,7 +43,7 @@ def _poisson(mean: float) -> Floats:
     chances = np.exp(logs - logs.max())
     tails = np.cumsum(chances[::-1])[::-1]
     kept: Floats = chances[tails > _TAIL * tails[0]]
-    return kept / kept.sum()
+    return kept / float(kept.sum())
 
 
 @dataclass(frozen=True)

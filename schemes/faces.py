@@ -77,18 +77,23 @@ def _smooth_cells(equation: Semidiscrete) -> Flags:
     """Whether nothing breaks the density in a cell, of shape (axes, cells)."""
     field = equation.field
     smooth = np.ones(equation.cells.centres.shape, bool)
+
+    def exclude(axes: list[int], which: Integers) -> None:
+        for axis in axes:
+            smooth[axis, which] = False
+
     for cells in equation.parcels():
         phase, width, velocity = field.phase(cells), field.width(cells), field.velocity(cells)
         low, high = field.walls(cells)
         smooth[:, cells.source] &= (low <= cells.x - width) & (cells.x + width <= high)
-        smooth[np.ix_(phase.lumped, cells.source)] = False
+        exclude(phase.lumped, cells.source)
         for guard in phase.guards:
             surface = field.surface(guard.region, cells)
             smooth[:, cells.source[surface.past > 0]] = False
             beside = surface.level > -_BESIDE * surface.reach
-            smooth[np.ix_(surface.axes, cells.source[beside])] = False
+            exclude(surface.axes, cells.source[beside])
             heading = (surface.normal * velocity[surface.axes]).sum(axis=0) > 0
             crossing = cells.take(np.flatnonzero(beside & heading & (surface.past < 1)))
             entered = equation.cells.find(deposit(field, enter(field, guard, crossing, 0)).target)
-            smooth[np.ix_([*surface.axes, *guard.reset_axes], entered[entered >= 0])] = False
+            exclude(surface.axes + guard.reset_axes, entered[entered >= 0])
     return smooth

@@ -47,7 +47,7 @@ class VanLeer(Limited):
     def slope(self, behind: Floats, ahead: Floats) -> Floats:
         # In this order, rounding cannot take the result above twice the smaller slope.
         share = np.maximum(behind, ahead) / (behind + ahead + np.finfo(float).tiny)
-        return 2 * np.minimum(behind, ahead) * share
+        return np.asarray(2 * np.minimum(behind, ahead) * share)
 
 
 class MonotonisedCentral(Limited):
@@ -56,7 +56,7 @@ class MonotonisedCentral(Limited):
     name = "mc"
 
     def slope(self, behind: Floats, ahead: Floats) -> Floats:
-        return np.minimum((behind + ahead) / 2, 2 * np.minimum(behind, ahead))
+        return np.asarray(np.minimum((behind + ahead) / 2, 2 * np.minimum(behind, ahead)))
 
 
 class Superbee(Limited):
@@ -66,7 +66,7 @@ class Superbee(Limited):
     order = (1.7, 2)
 
     def slope(self, behind: Floats, ahead: Floats) -> Floats:
-        return np.minimum(np.maximum(behind, ahead), 2 * np.minimum(behind, ahead))
+        return np.asarray(np.minimum(np.maximum(behind, ahead), 2 * np.minimum(behind, ahead)))
 
 
 @dataclass(frozen=True)

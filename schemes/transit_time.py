@@ -60,7 +60,7 @@ def _to_face(field: Field, cells: Parcels, centre: Floats, way: int) -> tuple[Fl
     mean, slowest = centre, stiffness(field, cells) / _LONGEST
 
     def hours_at(velocity: Floats) -> Floats:
-        return 1 / np.maximum(np.abs(velocity / half).max(axis=0), slowest)
+        return np.asarray(1 / np.maximum(np.abs(velocity / half).max(axis=0), slowest))
 
     for _ in range(_ROUNDS):
         hours, slopes = way * hours_at(mean), [centre]

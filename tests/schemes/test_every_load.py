@@ -84,3 +84,30 @@ def test_the_declared_properties_hold(scheme, scenario):
     else:
         with pytest.raises(InputError, match="no fixed matrix G"):
             model.matrices()
+
+
+def test_a_ramp_a_wall_and_a_tilted_guard(scheme, tmp_path):
+    """x = t + t² / 2 and y = min(t, 0.5), so the unit switches at exactly 1 h."""
+    (tmp_path / "slope.load.toml").write_text(
+        """name = "slope"
+        time_unit = "h"
+        states = { x = {}, y = { bounds = [-1, 0.5] } }
+        inputs.speed.default = 1
+        modes.first = { flow = { x = "speed", y = 1 }, outputs = { power_kw = 0 } }
+        modes.second.outputs.power_kw = 1
+        transitions = [{ from = "first", to = "second", when = "x + y >= 2" }]"""
+    )
+    (tmp_path / "slope.toml").write_text(
+        """load = "slope.load.toml"
+        duration = "2 h"
+        output_step = "6 min"
+        population.count = 1
+        start = { mode = "first", states = { x = 0, y = 0 } }
+        inputs.speed.ramp = [["0 h", 1], ["2 h", 3]]"""
+    )
+    sizes = {"x": 0.1, "y": 0.05}
+    solution = ha.solve(tmp_path / "slope.toml", scheme, cell_size=sizes, time_step=0.05)
+    assert solution["units_first"] + solution["units_second"] == pytest.approx(1, rel=1e-12)
+    assert solution["units_first"].min() >= 0 or not scheme.non_negative
+    assert solution["mean_y"][-1] == pytest.approx(0.5, abs=sizes["y"])
+    assert np.trapezoid(solution["power_kw"], solution.time) == pytest.approx(1, abs=0.05)
