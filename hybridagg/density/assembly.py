@@ -173,7 +173,7 @@ class Assembly:
         couplings = {key: coupling for key, coupling in used.items() if coupling is not None}
         self._lately_used = set()
         kept = np.zeros(len(self.cells), bool)
-        kept[: len(q)] = np.abs(q) > NEGLIGIBLE / 1000 * q.sum()
+        kept[: len(q)] = np.abs(q) > NEGLIGIBLE / 100 * q.sum()
         columns = max((len(coupling.sources) for coupling in couplings.values()), default=0)
         if not columns or np.count_nonzero(kept) > 0.7 * columns:
             return self, q

@@ -71,7 +71,7 @@ def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
     rows = [np.diag(np.where(is_output, output_weight, _ANY_COEFFICIENT * relative + 1e-3))]
     if not is_output.all():
         some = slice(_PROBES)
-        seen = prober.survey(cohort, cohort.sample.take(some), table[:, some])
+        seen = prober.survey(cohort, cohort.sample.take(some), table[:, some], jolted=True)
         names = [prober.coefficients.names[i] for i in varying]
         rows += _timing_slopes(seen, scaled[:, some], ~is_output, len(prober.settings))
         rows += [slopes * scale for slopes in _jacobian_slopes(seen, names)]
@@ -86,7 +86,7 @@ def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
 def _timing_slopes(seen: Survey, scaled: Floats, moves: Flags, settings: int) -> Iterator[Floats]:
     """By regression, the slopes of the logarithms of the period and of the stays."""
     stay_weight = _STAY if np.isfinite(seen.period).any() else _SINGLE_STAY
-    timings = [(1, seen.period), (_FIRST_STAY, seen.first_stay)]
+    timings = [(1, seen.period), *((_FIRST_STAY, times) for times in seen.first_switches)]
     for weight, hours in [*timings, *((stay_weight, stay) for stay in seen.stay)]:
         for timing in hours.reshape(settings, -1):
             known = np.flatnonzero(timing > 1e-6)

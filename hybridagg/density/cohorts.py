@@ -10,6 +10,7 @@ from hybridagg.density.coefficients import SeparatedLoad
 from hybridagg.density.field import stack
 from hybridagg.errors import InputError
 from hybridagg.load.kernels import Kernel
+from hybridagg.load.system import Load
 from hybridagg.scenario.population import Units
 from hybridagg.scenario.sampling import even_shares
 from hybridagg.scenario.scenario import Scenario
@@ -62,7 +63,7 @@ def cohorts(scenario: Scenario) -> Iterator[Cohort]:
 
         def first_states(units: Units) -> Floats:
             if start is None:
-                return typical_states(scenario, units, inputs)
+                return typical_states(scenario.load, units, inputs)
             return start.states(units.parameters, inputs, even_shares(start.dimension, len(units)))
 
         def batches() -> Iterator[Units]:
@@ -82,8 +83,7 @@ def _own_states(units: Units) -> Floats:
     return units.states
 
 
-def typical_states(scenario: Scenario, units: Units, inputs: Mapping[str, float]) -> Floats:
-    load = scenario.load
+def typical_states(load: Load, units: Units, inputs: Mapping[str, float]) -> Floats:
     for state in load.states:
         if state.typical is None:
             raise InputError(

@@ -10,7 +10,7 @@ from hybridagg.arrays import Flags, Floats, Integers
 from hybridagg.density.cells import Cells, Growing, too_many_cells
 from hybridagg.density.parcels import Transfers
 
-NEGLIGIBLE = 1e-14
+NEGLIGIBLE = 1e-12
 """A cell with less than this share of all units waits for its column. Its units stay in it."""
 
 MOST_ENTRIES = 150_000_000
@@ -107,7 +107,7 @@ class Coupling:
         held = np.abs(q[waiting])
         if held.max(initial=0) > least:
             # Cells that are nearly due come along, which saves calls.
-            self.extend(held > least / 1000)
+            self.extend(held > least / 100)
             waiting = self._waiting[: np.searchsorted(self._waiting, len(q))]
         product: Floats = self.columns @ q[self.sources]
         if not self.rates:

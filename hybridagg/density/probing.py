@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridagg.arrays import Floats, Values
-from hybridagg.density.cohorts import Coefficients, Cohort
+from hybridagg.density.cohorts import Coefficients, Cohort, typical_states
 from hybridagg.density.conditions import Inputs
 from hybridagg.density.phases import System
 from hybridagg.density.survey import Survey, survey
@@ -23,10 +23,12 @@ class Prober:
     """The first are the inputs at time 0."""
     duration: float
 
-    def survey(self, cohort: Cohort, units: Units, table: Floats) -> Survey:
+    def survey(self, cohort: Cohort, units: Units, table: Floats, *, jolted: bool = False) -> Survey:
         """Probes that begin like `units` and have the coefficients in `table`.
 
         There is one for each unit under the first setting, then one for each under the next.
+        A population in steady state begins in that of the first setting. Where it is `jolted`, the
+        probes for the first setting begin in that of the second, as when an event ends.
         """
         settings = len(self.settings)
         values: dict[str, Values] = self.coefficients.by_name(np.tile(table, settings))
@@ -34,5 +36,7 @@ class Prober:
             each = np.array([setting[name] for setting in self.settings])
             values[name] = np.repeat(each, len(units)) if (each != each[0]).any() else each[0]
         states = np.tile(cohort.first_states(units), settings)
+        if jolted and cohort.steady and settings > 1:
+            states[:, : len(units)] = typical_states(self.system.load, units, self.settings[1])
         horizon = max(self.duration, _SETTLING_HOURS * cohort.steady)
         return survey(self.system, values, cohort.mode, states, horizon, self.duration / 64)

@@ -111,7 +111,9 @@ def _tolerance(
     met, own = met.take(fine), owner[met.source[fine]]
     # Per cluster: geometric means of what varies widely, and the rest from one crossing.
     memory = cycle * np.where(np.isfinite(seen.period), _REMEMBERED_CYCLES, 1)
-    logs = np.log([approach[fine], cycle[met.source], memory[met.source]])
+    # A short stay is a sharp pulse of output, which takes less scatter than the cycle would.
+    felt = np.fmin(seen.stay[field.phase(met).mode], cycle).clip(cycle / 16)
+    logs = np.log([approach[fine], felt[met.source], memory[met.source]])
     present, one = np.unique(own, return_index=True)
     approach, period, memory = np.exp(_means(logs, own, clusters)[:, present])
     tolerance = np.full((axes, clusters), np.nan)

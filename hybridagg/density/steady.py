@@ -17,6 +17,10 @@ _FIRST_STEPS = 24
 _LEAK = 1e-4
 """The share of units per cycle that may head for cells that the solution does not cover."""
 _MOST_WIDENINGS = 9
+_UNREST = 2e-3
+"""The share of units per cycle that may change cells on balance, in a q that counts as steady."""
+_CELLS_PER_STEP_OF_A_CYCLE = 1500
+"""With more cells than this, filtering is cheaper than factorising."""
 
 
 def steady_state(assembly: Assembly, guess: Floats, inputs: Inputs, dt: float) -> Floats:
@@ -24,10 +28,40 @@ def steady_state(assembly: Assembly, guess: Floats, inputs: Inputs, dt: float) -
 
     Where several exist, as when units come to rest in different places, that decides among them.
     """
-    plan, q = assembly.plan, guess
-    blend = assembly.transport(inputs, dt) + assembly.scatter(inputs)
-    for _ in range(0 if assembly.cells.fixed else _FIRST_STEPS):
-        q = assembly.step(inputs, dt) @ q
+    q, plan = guess, assembly.plan
+    if not assembly.cells.fixed:
+        for _ in range(_FIRST_STEPS):
+            q = assembly.step(inputs, dt) @ q
+        if len(q) > _CELLS_PER_STEP_OF_A_CYCLE * plan.period / dt:
+            q, is_steady = _filtered(assembly, q, inputs, dt, passes=8)
+            if is_steady:
+                return q
+    # A step may be more than the matrix that is solved: split from its random part, or limited.
+    return _filtered(assembly, _solved(assembly, q, inputs, dt), inputs, dt, passes=3)[0]
+
+
+def _filtered(
+    assembly: Assembly, q: Floats, inputs: Inputs, dt: float, passes: int
+) -> tuple[Floats, bool]:
+    """Solve by a polynomial in G that is 1 at the eigenvalue 1, and small at those that ring.
+
+    Its coefficients are a Hann window over a few cycles, so q stays non-negative.
+    """
+    step, per_cycle = assembly.step(inputs, dt), min(max(assembly.plan.period / dt, 4), 1000)
+    window = np.hanning(round(3 * per_cycle) + 2)[1:-1]
+    for _ in range(passes):
+        if np.abs(add(step @ q, -q)).sum() * per_cycle <= _UNREST * q.sum():
+            return q, True
+        moving, q = q, np.zeros(0)
+        for weight in window / window.sum():
+            moving = step @ moving
+            q = add(q, weight * moving)
+    return q, False
+
+
+def _solved(assembly: Assembly, q: Floats, inputs: Inputs, dt: float) -> Floats:
+    """Solve by inverse iteration, on more and more cells until they hold the answer."""
+    plan, blend = assembly.plan, assembly.transport(inputs, dt) + assembly.scatter(inputs)
     for widening in range(_MOST_WIDENINGS):
         _widen(blend, 2**widening)
         known, change, leak = _closed_generator(blend, dt)
@@ -35,7 +69,7 @@ def steady_state(assembly: Assembly, guess: Floats, inputs: Inputs, dt: float) -
         steady = np.zeros(len(assembly.cells))
         steady[known] = solve(solve(add(q, steady)[known]))
         if leak @ steady[known] * plan.period <= _LEAK * q.sum():
-            return _with_counts_of(assembly, _polish(assembly, steady, inputs, dt), q)
+            return _with_counts_of(assembly, steady, q)
     raise InputError(
         "The units have no steady state under the first inputs: they drift without end",
         "Give the scenario a [start] table, or give the states bounds",
@@ -79,24 +113,6 @@ def _implicit_step(change: Any, hours: float) -> Any:
     # Its columns are diagonally dominant, so it needs no pivoting, and q stays non-negative.
     options = {"SymmetricMode": True}
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
-
-
-def _polish(assembly: Assembly, q: Floats, inputs: Inputs, dt: float) -> Floats:
-    """Where a step is more than the matrix that was solved, average steps until it is at rest too.
-
-    That is so for a step that is split into its random part and the rest, and for a limiter.
-    """
-    plan, step = assembly.plan, assembly.step(inputs, dt)
-    per_cycle = min(max(plan.period / dt, 4), 1000)
-    for _ in range(3):
-        if np.abs(add(step @ q, -q)).sum() * per_cycle <= 2e-3 * q.sum():
-            break
-        window = np.hanning(round(3 * per_cycle) + 2)[1:-1]
-        moving, q = q, np.zeros(0)
-        for weight in window / window.sum():
-            moving = step @ moving
-            q = add(q, weight * moving)
-    return q
 
 
 def _with_counts_of(assembly: Assembly, q: Floats, other: Floats) -> Floats:

@@ -31,8 +31,8 @@ class Survey:
     and `left` is the time at which it began."""
     crossings: dict[Switch, Parcels]
     """The points at which guards were met."""
-    first_stay: Floats
-    """Per probe, the hours until it first switched; nan if it never did."""
+    first_switches: Floats
+    """Of shape (4, probes): the times of its first switches, or nan."""
     stay: Floats
     """Of shape (modes, probes): the hours of its latest stays in each mode, or nan."""
     recurs: Flags
@@ -90,7 +90,7 @@ def survey(
             paths.append(batch.but(weight=log.now[batch.source] - began, left=began))
         moving = onward
     met = {guard: merge(batches)[0] for guard, batches in crossings.items()}
-    return Survey(field, merge(paths), met, log.first_stay, log.stay, log.visits > 1, log.now)
+    return Survey(field, merge(paths), met, log.times[:4], log.stay, log.visits > 1, log.now)
 
 
 def points(system: System, mode: int, cluster: Integers, states: Floats) -> Parcels:
@@ -107,7 +107,7 @@ class _Log:
         self.now, self._entered, self.allowed = np.zeros((3, count))
         self.stride, self._first_stride = np.full(count, first_stride), first_stride
         self.switches, self.visits = np.zeros(count, int), np.zeros((modes, count), int)
-        self.first_stay, self.stay = np.full(count, np.nan), np.full((modes, count), np.nan)
+        self.times, self.stay = np.full((5, count), np.nan), np.full((modes, count), np.nan)
 
     def spend(self, probes: Parcels, unused: Floats) -> None:
         self.now[probes.source] += self.allowed[probes.source] - unused
@@ -116,7 +116,7 @@ class _Log:
     def leave(self, probes: Integers, mode: int, *, memory: float) -> None:
         stay, before = self.now[probes] - self._entered[probes], self.stay[mode, probes]
         self.stay[mode, probes] = np.where(before > 0, stay + memory * (before - stay), stay)
-        self.first_stay[probes] = np.fmin(self.first_stay[probes], self.now[probes])
+        self.times[np.minimum(self.switches[probes], 4), probes] = self.now[probes]
         self._entered[probes], self.stride[probes] = self.now[probes], self._first_stride
         self.switches[probes] += 1
         self.visits[mode, probes] += 1
