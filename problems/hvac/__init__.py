@@ -1,0 +1,1 @@
+"""The house, its scenarios, and the simpler models and strategies that belong to it."""
