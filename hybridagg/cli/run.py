@@ -31,7 +31,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from hybridagg.cli import paths
-    from hybridagg.results.summary import summarise
     from hybridagg.scenario.reader import read_scenario
     from hybridagg.solving import solve
 
@@ -51,7 +50,18 @@ def execute(arguments: argparse.Namespace) -> None:
     paths.write_together(_writers(arguments, solution, time, states))
     if piped := arguments.out == paths.STANDARD_OUTPUT:
         solution.to_csv(paths.table_stream())
-    say(summarise(solution), aside=piped or arguments.out == "/dev/stdout")
+    say(_summary(solution), aside=piped or arguments.out == "/dev/stdout")
+
+
+def _summary(solution: Solution) -> str:
+    from hybridagg.network.solution import NetworkSolution
+    from hybridagg.results.summary import summarise
+
+    if not isinstance(solution, NetworkSolution):
+        return summarise(solution)
+    from hybridagg.network.report import summarise_network
+
+    return f"{summarise(solution)}\n{summarise_network(solution)}"
 
 
 def _density_view(arguments: argparse.Namespace, scenario: Scenario) -> tuple[float, list[str]]:

@@ -1,0 +1,134 @@
+"""AC power flows on one network, as its loads and generators change."""
+
+import copy
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.errors import InputError, warn
+from hybridagg.network.elements import BRANCHES, Element
+from hybridagg.network.sources import pandapower
+from hybridagg.network.study import KW_PER_MW, Study
+from hybridagg.scenario.keys import where
+
+_OPTIONS = (
+    *("calculate_voltage_angles", "enforce_q_lims", "max_iteration", "tolerance_mva"),
+    *("trafo_loading", "trafo_model", "voltage_depend_loads"),
+)
+_NOT_RECYCLED = ("dcline", "ssc", "svc", "tcsc", "vsc", "xward")
+_RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
+_SENDING_END = {"line": "p_from_mw", "trafo": "p_hv_mw", "trafo3w": "p_hv_mw"}
+
+
+class PowerFlow:
+    """A copy of the study's network, with one more load on each bus that has a population."""
+
+    def __init__(self, study: Study) -> None:
+        self._study, self._section = study, study.scenario.document.section("network")
+        net = self._net = copy.deepcopy(study.net)
+        self._options = {k: v for k, v in net.user_pf_options.items() if k in _OPTIONS}
+        if unused := sorted(net.user_pf_options.keys() - self._options.keys()):
+            warn(f"{where(self._section)}these power flow options are not used: {unused}.")
+        net.user_pf_options = {}
+        self._own = net.load[["p_mw", "q_mvar"]].to_numpy(float).T
+        self._places = net.bus.index.get_indexer([bus.index for bus in study.buses])
+        pandapower().create_loads(net, [bus.index for bus in study.buses], p_mw=0.0)
+        for generator in study.generators:
+            if generator.schedule is not None:  # The schedule includes it.
+                self._set(generator.element, "scaling", 1.0)
+        # Reusing the admittance matrix halves the time, but only for what leaves no trace in it.
+        self._may_recycle = not (
+            self._options.get("enforce_q_lims") or any(len(net.get(t, ())) for t in _NOT_RECYCLED)
+        )
+        self._warm = False
+
+    def _set(self, element: Element, column: str, value: Any) -> None:
+        self._net[element.table].at[element.index, column] = value
+
+    def trip(self, element: Element) -> None:
+        self._set(element, "in_service", False)
+        self._warm = False
+
+    def solve(
+        self, time: float, drawn: Floats, scaling: float, outputs: Mapping[Element, float]
+    ) -> None:
+        """`drawn` is the populations' MW and Mvar, of shape (2, buses)."""
+        net = self._net
+        net.load["p_mw"], net.load["q_mvar"] = np.hstack([scaling * self._own, drawn])
+        for element, power in outputs.items():
+            self._set(element, "p_mw", power)
+        recycled = self._warm and self._may_recycle and self._converges(recycle=_RECYCLE)
+        if not (recycled or self._converges()):
+            raise self._section.error(
+                "",
+                f"the power flow does not converge at {time:.4g} h, where the populations draw "
+                f"{drawn[0].sum():.4g} MW and the network's own loads "
+                f"{scaling * self._own[0].sum():.4g} MW",
+                "The network probably cannot carry that: use fewer units, more buses, or a lower "
+                "load_scaling",
+            )
+        self._warm = True
+        if len(dead := np.flatnonzero(np.isnan(self.voltages))):
+            cause = f"'{self._study.buses[dead[0]].label}' is cut off from supply at {time:.4g} h"
+            raise self._section.error("", cause, "Connect it, or put its units on another bus")
+
+    def _converges(self, **options: Any) -> bool:
+        library = pandapower()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # An iteration that diverges overflows on its way.
+                # Compiling with numba takes longer than hundreds of power flows.
+                library.runpp(self._net, numba=False, **self._options, **options)
+        except library.LoadflowNotConverged:
+            return False
+        except Exception as error:  # A network with faulty tables can fail anywhere.
+            cause = f"pandapower cannot solve the network ({type(error).__name__}: {error})"
+            fix = "Repair it until pandapower.runpp solves it"
+            raise InputError(cause[:300], fix, self._section.file, "network") from None
+        return True
+
+    @property
+    def voltages(self) -> Floats:
+        """Per unit, at the buses that carry a population."""
+        return np.asarray(self._net.res_bus.vm_pu.to_numpy()[self._places])
+
+    @property
+    def own_load(self) -> float:
+        """What the network's own loads would draw with a scaling of 1, if they are supplied."""
+        loads = self._net.load[: self._own.shape[1]]
+        supplied = self._net.res_bus.vm_pu.notna()[loads.bus].to_numpy()
+        return float(self._own[0] @ (loads.scaling * loads.in_service * supplied).to_numpy(float))
+
+    def output(self, generator: Element) -> float:
+        return float(self._net[f"res_{generator.table}"].at[generator.index, "p_mw"])
+
+    def read(self) -> dict[str, float]:
+        """The result's columns for the last power flow."""
+        net, elements = self._net, self._study.elements
+        voltages = self._each(elements.of("bus"), "vm_pu", "voltage_pu")
+        row = {
+            "min_voltage_pu": float(np.nanmin(list(voltages.values()))),
+            "max_voltage_pu": float(np.nanmax(list(voltages.values()))),
+        }
+        for kind, tables in (("line", BRANCHES[:1]), ("transformer", BRANCHES[1:])):
+            if branches := elements.of(*tables):
+                loadings = self._each(branches, "loading_percent", "loading_percent")
+                highest = np.nanmax([0.0, *loadings.values()])
+                row[f"max_{kind}_loading_percent"] = float(highest)
+        lossy = (net[f"res_{table}"].pl_mw for table in (*BRANCHES, "impedance", "dcline"))
+        row["losses_kw"] = KW_PER_MW * sum(float(np.nansum(lost.to_numpy())) for lost in lossy)
+        drawn = net.res_load.p_mw.to_numpy()[self._own.shape[1] :]
+        for bus, power in zip(self._study.buses, drawn.tolist(), strict=True):
+            row[f"{bus.stem}_power_kw"] = KW_PER_MW * power
+        row |= voltages | self._each(elements.of(*BRANCHES), "loading_percent", "loading_percent")
+        for table, column in _SENDING_END.items():
+            row |= self._each(elements.of(table), column, "flow_mw")
+        return row | self._each([g.element for g in self._study.generators], "p_mw", "output_mw")
+
+    def _each(self, elements: Sequence[Element], column: str, ending: str) -> dict[str, float]:
+        tables = {element.table for element in elements}
+        results = {table: self._net[f"res_{table}"][column].to_dict() for table in tables}
+        return {f"{e.stem}_{ending}": results[e.table][e.index] for e in elements}

@@ -1,0 +1,151 @@
+"""A scenario with a `[network]` table, run with the populations' response and without it."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from hybridagg.arrays import Floats
+from hybridagg.control.controller import Policy
+from hybridagg.control.loop import solve_controlled
+from hybridagg.control.settings import read_settings
+from hybridagg.errors import InputError
+from hybridagg.network.coupling import Coupling, Course
+from hybridagg.network.populations import Recorded, Sensing, at_nominal, record
+from hybridagg.network.reader import read_study
+from hybridagg.network.solution import UNCONTROLLED, NetworkSolution
+from hybridagg.network.study import POWER, Placement, Study
+from hybridagg.results.solution import Solution
+from hybridagg.runs import UNITS, begin_density, begin_units
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.solving import prepare
+
+
+@dataclass(frozen=True, eq=False)
+class _Member:
+    """A population with its response, and without."""
+
+    responding: Recorded | Sensing
+    uncontrolled: Recorded
+    solution: Solution
+    """Its own, but for the columns that the run on the network gives."""
+
+
+def solve_network(
+    scenario: Scenario, scheme: Any, copies: int, policy: Policy | None, **options: Any
+) -> NetworkSolution:
+    """The scheme and the copies hold for every population; the rest for the scenario's own."""
+    started = time.perf_counter()
+    if options.get("tolerance") is not None:
+        cause = "A population on a network cannot be solved to a tolerance"
+        raise InputError(cause, "Leave it out, and set the clusters", place="tolerance")
+    study = read_study(scenario)
+    first, *others = study.placements
+    members = [_member(study, first, scheme, copies, policy, options)]
+    members += [_other_member(study, placed, scheme, copies) for placed in others]
+    course, solutions = _run(study, members)
+    table = _joined(study, [solution.table for solution in solutions], course.table)
+    frequencies = {"": course.frequency}
+    if any(member.responding is not member.uncontrolled for member in members):
+        plain = Coupling(study, [member.uncontrolled for member in members], []).run()
+        powers = [{POWER: member.uncontrolled.table[POWER]} for member in members]
+        without = _joined(study, powers, plain.table)
+        _add(study, table, {UNCONTROLLED + name: values for name, values in without.items()})
+        frequencies[UNCONTROLLED] = plain.frequency
+    own = solutions[0]
+    return NetworkSolution(
+        **vars(own)
+        | {
+            "scenario": scenario,
+            "table": table,
+            "details": {**own.details, "seconds": time.perf_counter() - started},
+        },
+        layout=study.layout,
+        populations={placed.name: s for placed, s in zip(others, solutions[1:], strict=True)},
+        frequencies={key: trace for key, trace in frequencies.items() if trace is not None},
+    )
+
+
+def _other_member(study: Study, placed: Placement, scheme: Any, copies: int) -> _Member:
+    """It keeps a scheme that it names itself; if that is a density's, it has no copies."""
+    own = placed.scenario.solver.scheme
+    if own is None:
+        scheme = study.scenario.solver.scheme if scheme is None else scheme
+    try:
+        simulated = (own or scheme) == UNITS or placed.controlled
+        return _member(study, placed, own or scheme, copies if simulated else 1, None, {})
+    except InputError as error:
+        if error.file != study.scenario.file:
+            raise
+        raise placed.section.error(error.place, error.cause, error.fix) from None
+
+
+def _member(
+    study: Study,
+    placed: Placement,
+    scheme: Any,
+    copies: int,
+    policy: Policy | None,
+    options: Mapping[str, Any],
+) -> _Member:
+    if policy or placed.controlled:
+        placed.refuse_sensing()
+        return _controlled(
+            placed, solve_controlled(placed.scenario, scheme, copies, policy, **options)
+        )
+    scenario = at_nominal(placed, float(study.net.f_hz))
+    scenario, scheme, copies = prepare(scenario, scheme, copies, **options)
+    begin = partial(begin_density, scheme=scheme) if scheme else partial(begin_units, copies=copies)
+    details = {} if scheme else {"seed": scenario.solver.seed or 0, "copies": copies}
+    solution = Solution(scenario, scheme.name if scheme else UNITS, {}, {}, details)
+    alone = record(placed, scenario, begin(scenario))
+    if placed.senses:  # It cannot be replayed without the network, so it offers no density.
+        return _Member(Sensing(placed, scenario, begin), alone, solution)
+    return _Member(alone, alone, replace(solution, restart=partial(begin, scenario)))
+
+
+def _controlled(placed: Placement, solution: Solution) -> _Member:
+    """A controller reads only its population's power, so its broadcasts can be played again."""
+    settings = read_settings(placed.scenario, own_controller=True)
+    plain = replace(settings.plain or settings.baseline, solver=solution.scenario.solver)
+    assert solution.restart
+    same_start = plain.inputs_at(0) == solution.scenario.inputs_at(0)
+    units = solution.restart() if same_start else begin_units(plain, solution.details["copies"])
+    played = record(placed, solution.scenario, solution.restart())
+    return _Member(played, record(placed, plain, units), solution)
+
+
+def _run(study: Study, members: list[_Member]) -> tuple[Course, list[Solution]]:
+    populations = [member.responding for member in members]
+    recorded = [own for own in populations if isinstance(own, Recorded)]
+    sensing = [own for own in populations if isinstance(own, Sensing)]
+    course = Coupling(study, recorded, sensing).run()
+    solutions, sensed = [], iter(course.sensed)
+    for own, known in zip(populations, (member.solution for member in members), strict=True):
+        table, integrals = (
+            (own.table, own.integrals)
+            if isinstance(own, Recorded)
+            else (next(sensed), own.integrals())
+        )
+        table, details = {**known.table, **table}, {**known.details, **own.details}
+        solutions.append(replace(known, table=table, integrals=integrals, details=details))
+    return course, solutions
+
+
+def _joined(
+    study: Study, populations: list[Mapping[str, Floats]], network: Mapping[str, Floats]
+) -> dict[str, Floats]:
+    """All columns of the scenario's own population, the power of each other, and the network's."""
+    table = dict(populations[0])
+    for placed, own in zip(study.placements[1:], populations[1:], strict=True):
+        _add(study, table, {f"{placed.name}_{POWER}": own[POWER]})
+    _add(study, table, network)
+    return table
+
+
+def _add(study: Study, table: dict[str, Floats], columns: Mapping[str, Floats]) -> None:
+    if taken := table.keys() & columns.keys():
+        cause = f"two columns of the result would be called '{min(taken)}'"
+        raise study.scenario.document.error("network", cause, "Rename the population or the output")
+    table.update(columns)

@@ -1,0 +1,68 @@
+"""The result of a run on a network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.errors import InputError
+from hybridagg.network.elements import Element
+from hybridagg.network.study import Layout
+from hybridagg.results.solution import Solution
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+UNCONTROLLED = "uncontrolled_"
+_UNITS = {"_voltage_pu": "pu", "_loading_percent": "%", "frequency_hz": "Hz"}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NetworkSolution(Solution):
+    """The solution of the scenario's own population, with the columns of the network added."""
+
+    layout: Layout
+    populations: Mapping[str, Solution]
+    """The solution of each other population."""
+    frequencies: Mapping[str, Floats]
+    """What `frequency` gives, by the prefix of the run's columns."""
+
+    @property
+    def prefixes(self) -> tuple[str, ...]:
+        """Those of the columns of each run: with the response, and without if there is one."""
+        return ("", UNCONTROLLED) if UNCONTROLLED + "losses_kw" in self.table else ("",)
+
+    def frequency(self, *, uncontrolled: bool = False) -> Floats:
+        """Hours and Hz, at times that are close enough to show a swing between the rows."""
+        if not self.frequencies:
+            raise InputError("The frequency was not followed", "Add a table [network.frequency]")
+        return self.frequencies[self.prefixes[-1] if uncontrolled else ""]
+
+    def busiest(self, count: int) -> list[Element]:
+        """The branches that `watch` names, or else the `count` most loaded in either run."""
+
+        def peak(branch: Element) -> float:
+            runs = [self[f"{prefix}{branch.stem}_loading_percent"] for prefix in self.prefixes]
+            return float(np.nan_to_num(runs).max())
+
+        return self.layout.watched or sorted(self.layout.branches, key=peak, reverse=True)[:count]
+
+    def unit(self, column: str) -> str | None:
+        ours = (unit for ending, unit in _UNITS.items() if column.endswith(ending))
+        return super().unit(column) or next(ours, None)
+
+    def in_si(self) -> Solution:
+        populations = {name: own.in_si() for name, own in self.populations.items()}
+        return Solution.in_si(replace(self, populations=populations))
+
+    def plot(self, columns: str | Iterable[str] | None = None, *, inputs: bool = True) -> Figure:
+        """The given columns; or else powers, loadings, voltage, losses and frequency."""
+        if columns is not None:
+            return super().plot(columns, inputs=inputs)
+        from hybridagg.network.plot import plot_network
+
+        return plot_network(self)
