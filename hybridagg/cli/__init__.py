@@ -16,6 +16,7 @@ from hybridagg.progress import show_progress
 
 SUBCOMMANDS = {
     "run": "run",
+    "compare": "compare",
     "sweep": "sweep",
     "check": "check",
     "list": "listing",

@@ -1,0 +1,185 @@
+"""Schemes side by side, or one scheme at several resolutions."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hybridagg.errors import InputError, suggest, warn
+from hybridagg.files.documents import Section
+from hybridagg.plugins import load_scheme, scheme_names
+from hybridagg.progress import progress
+from hybridagg.results.comparison import Comparison, Entry, Reference
+from hybridagg.results.scores import main_column, score
+from hybridagg.results.solution import Solution
+from hybridagg.runs import UNITS, Rival, simulate, solve_once
+from hybridagg.scenario.keys import MOST_UNITS, whole_number
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.stepping import Stepper
+from hybridagg.solving import DEFAULT_SCHEME, find_scheme, prepare
+from hybridagg.studies.hearing import held_warnings
+from hybridagg.studies.references import expected_units, find_reference
+from hybridagg.studies.refinement import MOST_LEVELS, STUDIES, Level, levels_of, with_orders
+
+ALL = "all"
+_USUAL = (DEFAULT_SCHEME, "upwind")
+
+
+def compare(
+    scenario: Scenario | str | Path,
+    schemes: Any = None,
+    reference: Any = None,
+    *,
+    refine: str | None = None,
+    levels: int = 4,
+    column: str | None = None,
+    copies: int | None = None,
+    clusters: int | None = None,
+    cell_size: Mapping[str, float | str] | None = None,
+    time_step: float | str | None = None,
+    seed: int | None = None,
+) -> Comparison:
+    """Run a scenario with several schemes, and score one `column` of each: by default the power.
+
+    `schemes` are names or scheme objects, or "all". `reference` is a table, its path or a
+    `Solution`; by default each unit is simulated, `copies` times over. `refine` runs each scheme at
+    several `levels` of "cells", "time_step", "clusters", all "together", or the "trade" between
+    clusters and cells. The other arguments are those of `solve`.
+    """
+    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
+    scenario, _, _ = prepare(scenario, DEFAULT_SCHEME, 1, **options)
+    column = _checked_column(scenario, column)
+    counts = Section({"levels": levels, "copies": copies}, "")
+    levels = whole_number(counts, "levels", 2, MOST_LEVELS)
+    copies = None if copies is None else whole_number(counts, "copies", 2, MOST_UNITS)
+    if refine is not None and refine not in STUDIES:
+        name = str(refine)[:100]
+        raise InputError(f"'{name}' cannot be refined", suggest(name, STUDIES), place="refine")
+    chosen = _choose(scenario, schemes, refining=refine is not None)
+    truth = find_reference(scenario, reference, column, copies)
+    import_module("sklearn.cluster")  # Or the first scheme's seconds would pay for it.
+    entries: list[Entry] = []
+    for name, scheme in chosen:
+        try:
+            scheme = find_scheme(scenario, scheme)
+            runs = levels_of(scenario, scheme, refine, levels) if refine else [Level(scenario)]
+        except Exception as error:
+            entries.append(_failed(name, error))
+            continue
+        with progress(len(runs), name) as update:
+            own = []
+            for level in runs:
+                own.append(_attempt(name, scheme, level, column, truth))
+                update(len(own))
+        entries += with_orders(own, column) if refine and refine != "trade" else own
+    if all(entry.solution is None for entry in entries):
+        cause = f"No run succeeded. {entries[0].scheme}: {entries[0].failure.rstrip('.')}"
+        raise InputError(cause, "Mend that, or compare other schemes")
+    return Comparison(scenario, column, truth, entries, refine)
+
+
+def _checked_column(scenario: Scenario, column: str | None) -> str:
+    if column is None:
+        return main_column(scenario.load)
+    if column not in (known := scenario.load.columns):
+        name = str(column)[:100]
+        raise InputError(f"The result has no column '{name}'", suggest(name, known), place="column")
+    return column
+
+
+def _choose(scenario: Scenario, schemes: Any, *, refining: bool) -> list[tuple[str, Any]]:
+    """Names, each with what `find_scheme` takes. A misspelt one is refused before any run."""
+    own = scenario.solver.scheme or DEFAULT_SCHEME
+    if schemes is None and refining:
+        schemes = [DEFAULT_SCHEME if own == UNITS else own]
+    elif schemes is None or (isinstance(schemes, str) and schemes == ALL):
+        offered = [n for n in scheme_names() if _is_offered(n, scenario, schemes == ALL, refining)]
+        schemes = [own, *_USUAL, *offered, UNITS]
+        schemes = [name for name in schemes if not (refining and name == UNITS)]
+    elif isinstance(schemes, str):
+        schemes = [name.strip() for name in schemes.split(",") if name.strip()]
+    chosen = {}
+    for scheme in schemes if isinstance(schemes, Iterable) else [schemes]:
+        if isinstance(scheme, str) and scheme in (*scheme_names(), UNITS):
+            chosen[scheme] = scheme, scheme
+            continue
+        try:
+            chosen[repr(id(scheme))] = find_scheme(scenario, scheme or "").name, scheme
+        except InputError as error:
+            raise InputError(error.cause, error.fix, place="schemes") from None
+    if not chosen:
+        raise InputError("No scheme is named", f"Name some, or '{ALL}'", place="schemes")
+    return list(chosen.values())
+
+
+def _is_offered(name: str, scenario: Scenario, everything: bool, refining: bool) -> bool:
+    """Whether to run a scheme that was not named. Whoever installs one wants to see it."""
+    try:
+        scheme = load_scheme(name)
+        if isinstance(scheme, Rival) and (refining or not scheme.applies_to(scenario)):
+            return False
+    except Exception:
+        return True  # Its row will say what is wrong with it.
+    return everything or not type(scheme).__module__.startswith("hybridagg.")
+
+
+def _attempt(name: str, scheme: Any, level: Level, column: str, truth: Reference) -> Entry:
+    lowest: list[float] = []
+
+    def watch(row: int, stepper: Stepper) -> None:
+        if len(q := getattr(stepper, "q", ())):
+            lowest.append(float(np.min(q)))
+
+    started = time.process_time()
+    try:
+        with held_warnings() as heard:
+            if scheme is None:
+                solution = simulate(level.scenario)
+            else:
+                solution = solve_once(level.scenario, scheme, level.refinement, watch)
+        seconds, values = time.process_time() - started, solution[column]
+        # A mean over no units is the only value that may be missing.
+        rows = np.isfinite(truth.values) & (np.isfinite(values) | ~_is_empty(solution))
+        scores = score(values[rows], truth.values[rows])
+    except Exception as error:  # Other packages' schemes run here, and may fail in any way.
+        return replace(_failed(name, error), figures=level.figures)
+    for message in heard:
+        warn(f"{name}: {message}")
+    details = solution.details
+    figures = {
+        **scores._asdict(),
+        "lost_units": _lost_units(solution),
+        "lowest_density": min(lowest, default=math.nan),
+        **{key: details.get(key, math.nan) for key in ("clusters", "cells")},
+        "time_step_h": details.get("time_step", math.nan),
+        "seconds": seconds,
+    }
+    return Entry(name, solution, {**level.figures, **figures})
+
+
+def _failed(name: str, error: Exception) -> Entry:
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return Entry(name, failure=" ".join(text.split()))
+
+
+def _units(solution: Solution) -> Any:
+    """Row by row; nan for a model that does not count them."""
+    unknown = np.full(len(solution.time), np.nan)
+    return sum(solution.table.get(f"units_{m.name}", unknown) for m in solution.scenario.load.modes)
+
+
+def _is_empty(solution: Solution) -> Any:
+    return _units(solution) == 0
+
+
+def _lost_units(solution: Solution) -> float:
+    """Those that started or arrived, less those that are there at the end."""
+    arrivals = solution.scenario.arrivals
+    if solution.scheme == UNITS and arrivals and not arrivals.timed:
+        return math.nan  # How many arrive is left to chance.
+    return float(expected_units(solution.scenario) - _units(solution)[-1])

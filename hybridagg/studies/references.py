@@ -1,0 +1,133 @@
+"""What a comparison takes for the truth: a table, a solution, or a large unit simulation."""
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.errors import InputError, warn
+from hybridagg.files.documents import Section
+from hybridagg.files.quantities import convert
+from hybridagg.results.comparison import Reference
+from hybridagg.results.labels import declared_unit
+from hybridagg.results.scores import relative_error
+from hybridagg.results.solution import Solution
+from hybridagg.runs import simulate
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.series import read_series
+
+REFERENCE_UNITS = 100_000
+"""About how many units a simulated reference has in all, unless its copies are given."""
+
+_SAME_TIME = 2 / 3600
+"""Times that a file has rounded still meet their rows."""
+_MOST_COPIES = 2000
+
+
+@dataclass(frozen=True)
+class _Trace:
+    name: str
+    times: Floats
+    values: Floats
+
+
+def find_reference(scenario: Scenario, source: Any, column: str, copies: int | None) -> Reference:
+    """`source` is a solution, anything that the table reader takes, or None to simulate one."""
+    if source is None:
+        return _simulated(scenario, column, copies)
+    if copies is not None:
+        fix = "Leave out the copies, or the reference"
+        raise InputError("Only a simulated reference has copies", fix, place="copies")
+    if isinstance(source, Solution):
+        unit = declared_unit(scenario.load, column)
+        values = convert(source[column], source.unit(column), unit)
+        return _on_rows(scenario, _Trace(f"a run of {source.scheme}", source.time, values))
+    return _on_rows(scenario, _read(scenario, source, column))
+
+
+def expected_units(scenario: Scenario) -> float:
+    """Those that start, and those that arrive within the run."""
+    population, arrivals = scenario.population, scenario.arrivals
+    arriving = arrivals.expected(-1, scenario.duration) if arrivals else 0
+    return (population.count if population else 0) + arriving
+
+
+def _read(scenario: Scenario, source: Any, column: str) -> _Trace:
+    context = replace(scenario.context, folder=Path())
+    unit = declared_unit(scenario.load, column)
+    try:
+        series = read_series(Section({"file": source}, ""), column, unit, context, repeating=False)
+    except InputError as error:
+        # Its own advice is to add keys to a scenario.
+        fixes = {
+            "time": "Name it time_h, with hours from the start",
+            "column": f"Name it {column}",
+        }
+        if error.file:
+            raise
+        fix = fixes.get(error.place, error.fix)
+        raise InputError(error.cause, fix, place="reference") from None
+    if len(infinite := np.flatnonzero(np.isinf(series.values))):
+        place = series.table.place(infinite[0])
+        raise InputError("The value is infinite", "Correct it", series.table.file, place)
+    return _Trace(series.table.file, series.times, series.values)
+
+
+def _on_rows(scenario: Scenario, trace: _Trace) -> Reference:
+    """The trace at the scenario's rows. Nothing is interpolated, since a jump would be smeared."""
+    known = np.isfinite(trace.times) & np.isfinite(trace.values)
+    times, values = trace.times[known], trace.values[known]
+    row = np.clip(np.round(times / scenario.output_step), 0, len(scenario.times) - 1).astype(int)
+    apart = np.abs(times - scenario.times[row])
+    order = np.lexsort([apart, row])
+    order = order[apart[order] <= min(_SAME_TIME, scenario.output_step / 10)]
+    if len(clash := np.flatnonzero((np.diff(times[order]) == 0) & (np.diff(values[order]) != 0))):
+        cause = f"There are two different values at {times[order[clash[0]]]:g} h"
+        raise InputError(cause, "Keep one of them", trace.name)
+    rows, nearest = np.unique(row[order], return_index=True)
+    if len(rows) < 2:
+        raise InputError(
+            "Fewer than two of its values are at the times of the scenario's rows",
+            f"Give values at multiples of {scenario.output_step:g} h, "
+            f"from 0 to {scenario.duration:g} h",
+            trace.name,
+        )
+    if max(rows[0], len(scenario.times) - 1 - rows[-1]) > np.diff(rows).max():
+        first, last = scenario.times[rows[[0, -1]]]
+        warn(f"{trace.name} covers only {first:g} h to {last:g} h, so only that part is compared.")
+    matched = np.full(len(scenario.times), np.nan)
+    matched[rows] = values[order[nearest]]
+    return Reference(trace.name, matched)
+
+
+def _simulated(scenario: Scenario, column: str, copies: int | None) -> Reference:
+    """The mean of two independent simulations. Half their difference is as large as its noise."""
+    units = expected_units(scenario)
+    wanted = REFERENCE_UNITS / max(units, 1)
+    each = math.ceil((copies or min(wanted, _MOST_COPIES)) / 2)
+    share = wanted / 2 if copies is None and wanted < 1 and not scenario.arrivals else 1.0
+    # Its seeds are not the scenario's own, which the simulator has if it is among those compared.
+    seeds = [(scenario.solver.seed or 0) + offset for offset in (1, 2)]
+    halves = [simulate(_sample(scenario, share, seed), each) for seed in seeds]
+    scale = 1 if column.startswith("mean_") and column not in scenario.load.outputs else 1 / share
+    one, other = (half[column] * scale for half in halves)
+    mean = (one + other) / 2
+    known = np.isfinite(mean)
+    simulated = round(float(2 * each * units * share))
+    name = f"a simulation of {simulated:,} units"
+    return Reference(name, mean, relative_error(one[known], mean[known]))
+
+
+def _sample(scenario: Scenario, share: float, seed: int) -> Scenario:
+    """The scenario with another seed, and with a share of its population."""
+    population = scenario.population
+    if population and share < 1:
+        population = replace(population, count=population.count * share)
+        if population.weight is None:
+            population = replace(population, rows=math.ceil(population.count), seed=seed)
+        else:
+            population = replace(population, weight=population.weight * share)
+    return replace(scenario, population=population, solver=replace(scenario.solver, seed=seed))
