@@ -42,12 +42,8 @@ def resample(population: Population, size: int) -> dict[str, Values]:
     }
 
 
-def with_units(
-    scenario: Scenario, parameters: Mapping[str, Values], rows: int, count: float | None = None
-) -> Scenario:
-    """The scenario with other units: `rows` rows of parameters, which stand for `count` units."""
-    count = rows if count is None else count
+def with_units(scenario: Scenario, parameters: Mapping[str, Values], size: int) -> Scenario:
+    """The scenario with `size` other units, which have these parameters."""
     columns = {name: np.asarray(value) for name, value in parameters.items()}
-    weight = np.full(rows, count / rows)
-    population = Population(scenario.load, count, rows, columns=columns, weight=weight)
+    population = Population(scenario.load, size, size, columns=columns, weight=np.ones(size))
     return replace(scenario, population=population)

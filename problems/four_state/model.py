@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +17,6 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError, suggest
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.reader import read_load
-from hybridagg.results.labels import words
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-__all__ = ["COLD", "SIGNALS", "STATES", "FourState", "Response", "figure"]
 
 _LOAD = read_load("four_state")
 STATES = tuple(mode.name for mode in _LOAD.modes)
@@ -168,30 +162,3 @@ def _check_run(start: Floats, time: Floats, gain: Floats) -> None:
         raise InputError("These times do not ascend", "Give two or more that do", place="time")
     if gain.shape != (2, 4) or not np.isfinite(gain).all():
         raise InputError("This is not a gain", "Give 2 × 4 finite numbers", place="gain")
-
-
-def figure() -> Figure:
-    """The paper's two queues under steps of both signals, and in a pickup with feedback."""
-    from hybridagg.results.figures import drawing
-
-    queues = {"HVAC": FourState(0.74), "Water heaters": FourState(0.74, draws=0.1, stalls=0.1)}
-    time = np.linspace(0, 12, 241)
-    with drawing(11, 6) as drawn:
-        rows = drawn.subplots(2, 3, sharex=True, sharey=True)
-        for axes, (name, queue) in zip(rows, queues.items(), strict=True):
-            rest = queue.equilibrium()
-            runs = {
-                "curtailed at 0.5, overridden at 0.1": queue.respond(
-                    rest, time, curtailment=0.5, override=0.1
-                ),
-                "cold-load pickup": queue.respond(COLD, time),
-                "cold-load pickup, with feedback": queue.respond(COLD, time, queue.gain()),
-            }
-            for ax, (title, run) in zip(axes, runs.items(), strict=True):
-                lines = ax.plot(time, run.shares.T)
-                ax.hlines(rest, 0, time[-1], "grey", ":", linewidth=0.8)
-                ax.set_title(f"{name}: {title}", fontsize="medium")
-            axes[0].set(ylabel="share of units", ylim=(0, 1), xlim=time[[0, -1]])
-        drawn.supxlabel("time (h, at a pace of 1/h); dotted: the equilibrium", fontsize="medium")
-        drawn.legend(lines, map(words, STATES), loc="outside upper center", ncols=4)
-    return drawn

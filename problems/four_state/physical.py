@@ -11,8 +11,6 @@ from hybridagg.scenario.scenario import Scenario
 from ..hvac.physics import AIR_CAPACITY, MASS_CAPACITY, busy_thermostat, holds_houses
 from .model import FourState
 
-__all__ = ["queue_of"]
-
 
 def queue_of(scenario: Scenario) -> FourState:
     """The queue of a population of `hvac` or `water_heater`, under its first inputs."""

@@ -35,7 +35,9 @@ def holds_houses(scenario: Scenario) -> bool:
 def houses(scenario: Scenario) -> Population:
     if scenario.population is None or not holds_houses(scenario):
         cause = "This needs a fixed population of houses"
-        raise InputError(cause, "Give a scenario of the load 'hvac', with no arrivals", scenario.file)
+        raise InputError(
+            cause, "Give a scenario of the load 'hvac', with no arrivals", scenario.file
+        )
     return scenario.population
 
 
@@ -67,8 +69,8 @@ class Thermostat:
         return 1 if MODES[self.mode] == "heating" else -1
 
     @property
-    def coasting_heat(self) -> Expression:
-        return net_heat(self.load, 0, symbol(self.setpoint) + symbol("setpoint_offset"))
+    def target(self) -> Expression:
+        return symbol(self.setpoint) + symbol("setpoint_offset")
 
     @property
     def heat(self) -> Expression:
@@ -76,7 +78,7 @@ class Thermostat:
 
     @property
     def duty(self) -> Expression:
-        needed = -self.coasting_heat / self.heat
+        needed = -net_heat(self.load, 0, self.target) / self.heat
         return sympy.Min(sympy.Max(needed, 0, evaluate=False), 1, evaluate=False)
 
     @property

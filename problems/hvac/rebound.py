@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,17 +13,11 @@ from hybridagg.errors import InputError
 from hybridagg.files.documents import Section
 from hybridagg.progress import progress
 from hybridagg.scenario.keys import length_of_time
-from hybridagg.scenario.reader import read_scenario
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import Signal
 from hybridagg.solving import make_stepper
 
 from .physics import busy_thermostat
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-__all__ = ["figure", "rebound_peaks"]
 
 READINGS = 120
 
@@ -63,19 +57,3 @@ def rebound_peaks(
                 stepper.advance(hours / READINGS)
             update(index)
     return power[:, 0], power.max(axis=1)
-
-
-def figure(scenario: Scenario | None = None) -> Figure:
-    """The peak against the size of the step; by default for the houses of `two-stage`."""
-    from hybridagg.results.figures import drawing
-
-    steps = np.linspace(0, 2.5, 11)
-    at_once, highest = rebound_peaks(scenario or read_scenario("two-stage"), steps)
-    with drawing(7, 4.5) as drawn:
-        ax = drawn.subplots()
-        ax.plot(steps, highest, "o-", label="highest within 30 min")
-        ax.plot(steps, at_once, ".--", label="just after the step")
-        ax.set(xlabel="setpoint step (°F)", ylabel="power (kW)", ylim=0, title="Rebound peak")
-        ax.grid(alpha=0.25)
-        ax.legend()
-    return drawn

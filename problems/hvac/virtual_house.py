@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,11 +19,6 @@ from hybridagg.scenario.scenario import Scenario
 from hybridagg.solving import make_stepper
 
 from .physics import AIR, MASS, equipment_heat, houses
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-__all__ = ["VirtualHouse", "figure", "follow", "paper_scenarios"]
 
 _UNIFORM = [(1800, 2200), (1600, 2400), (1400, 2600), (1200, 2800), (1000, 3000)]
 _DEVIATIONS = [100, 200, 400]
@@ -84,7 +78,9 @@ class VirtualHouse:
         return np.transpose(path)
 
 
-def follow(scenario: Scenario, scheme: Any = "units", **options: Any) -> tuple[Floats, Floats]:
+def follow_virtual_house(
+    scenario: Scenario, scheme: Any = "units", **options: Any
+) -> tuple[Floats, Floats]:
     """The houses' mean air temperature, weighted by floor area, and that of their virtual house.
 
     There is a value for each row of the scenario. The virtual house is given the heat of all the
@@ -113,7 +109,7 @@ def follow(scenario: Scenario, scheme: Any = "units", **options: Any) -> tuple[F
     return air, house.respond(time, heat, outdoor, sun, start=(air[0], mass[0]))[0]
 
 
-def paper_scenarios() -> dict[str, Scenario]:
+def floor_area_scenarios() -> dict[str, Scenario]:
     """The paper's twelve distributions of floor area, over 5 h with its step from 74 to 76 °F."""
     areas: dict[str, Any] = {f"U({a}, {b})": {"uniform": [a, b]} for a, b in _UNIFORM}
     for deviation in _DEVIATIONS:
@@ -121,24 +117,10 @@ def paper_scenarios() -> dict[str, Scenario]:
     for small, large in _TWO_SIZES:
         areas[f"U{small}, U{large}"] = {"choice": [{"uniform": [*own]} for own in (small, large)]}
     steps = {"steps": [["0 h", 74], ["1 h", 76]]}
-    common = read_scenario("two-stage").replace({"duration": "5 h", "inputs.heating_setpoint": steps})
+    common = read_scenario("two-stage").replace(
+        {"duration": "5 h", "inputs.heating_setpoint": steps}
+    )
     return {
         name: common.replace({"population.parameters": {"floor_area": area}})
         for name, area in areas.items()
     }
-
-
-def figure(scenarios: Mapping[str, Scenario] | None = None) -> Figure:
-    """The virtual house's error in each of the scenarios; by default in the paper's."""
-    from hybridagg.results.figures import drawing
-
-    with drawing(9, 4.5) as drawn:
-        ax = drawn.subplots()
-        for index, (name, scenario) in enumerate((scenarios or paper_scenarios()).items()):
-            actual, virtual = follow(scenario)
-            ax.plot(scenario.times, virtual - actual, "-" if index < 10 else "--", label=name)
-        ax.set(xlabel="time (h)", ylabel="virtual house less weighted mean (°F)")
-        ax.set_title("The virtual house's error in air temperature")
-        ax.grid(alpha=0.25)
-        drawn.legend(loc="outside right center", title="floor area (ft²)" * (not scenarios))
-    return drawn

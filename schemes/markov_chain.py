@@ -1,0 +1,147 @@
+"""The data-driven model with which Zhang, Lian, Chang and Kalsi (2013) compare theirs."""
+
+import copy
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from hybridagg.arrays import Floats
+from hybridagg.errors import InputError
+from hybridagg.files.documents import Section
+from hybridagg.progress import progress
+from hybridagg.scenario.census import resample
+from hybridagg.scenario.keys import MOST_UNITS, length_of_time, whole_number
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.snapshot import Snapshot
+from hybridagg.scenario.stepping import Stepper, check_signals
+from hybridagg.scenario.timeline import intervals
+from hybridagg.simulator.sample import Sample
+
+from .counting import Bins, Counts, Levels, Regime, pieces, strongest
+
+USUAL_BINS = 1000
+MOST_BINS = 100_000
+"""Of one mode, over all its states."""
+MOST_LEVELS = 100
+_SCOUTS = 500
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarkovChain:
+    """One Markov chain for all units, counted from a unit simulation. Not for arrivals.
+
+    It has `bins` bins along each state, and a matrix for each of at most `levels` levels of each
+    input. `units` units are simulated, and counted at each `step`.
+    """
+
+    name = "markov-chain"
+    bins: int | None = None
+    levels: int = 8
+    units: int = 5000
+    step: float | str = "1 min"
+
+    def applies_to(self, scenario: Scenario) -> bool:
+        return scenario.population is not None and scenario.arrivals is None
+
+    def begin(self, scenario: Scenario) -> Stepper:
+        assert scenario.population
+        population, root = scenario.population, 1 / len(scenario.load.states)
+        usual = min(40, int(USUAL_BINS**root + 1e-6))
+        given = Section({**vars(self), "bins": usual if self.bins is None else self.bins}, "")
+        count = whole_number(given, "bins", 1, int(MOST_BINS**root + 1e-6))
+        levels = Levels(scenario, whole_number(given, "levels", 1, MOST_LEVELS))
+        size, step = whole_number(given, "units", 1, MOST_UNITS), length_of_time(given, "step", 1)
+
+        scouts = Sample(scenario, resample(population, _SCOUTS), _SCOUTS, _SCOUTS)
+        bins, sample = Bins.covering(scenario, scouts, count), resample(population, size)
+        counts = Counts(scenario, Sample(scenario, sample, size, size), sample, bins, levels, step)
+        with progress(scenario.duration, "Counting") as update:
+            for interval in intervals(scenario, counts.longest_step):
+                counts.apply(interval.inputs, interval.commands)
+                counts.apply(interval.held, {})
+                if interval.dt:
+                    counts.advance(interval.dt)
+                update(interval.time)
+        return _Chain(scenario, counts, population.count * counts.start)
+
+
+class _Chain:
+    """The units in each bin, as a `Stepper`. It can do only what it has seen the units do."""
+
+    def __init__(self, scenario: Scenario, counts: Counts, start: Floats) -> None:
+        self.time, self.longest_step, self.q = 0.0, counts.longest_step, start
+        self._load, self._inputs = scenario.load, scenario.inputs_at(0.0)
+        self._bins, self._levels, self._step = counts.bins, counts.levels, counts.step
+        self._regime = self._levels.of(self._inputs)
+        self._matrices = {
+            regime: {event: _stochastic(moves, self._bins) for event, moves in events.items()}
+            for regime, events in counts.moves.items()
+        }
+        self._means: dict[Regime, Floats] = {}
+        for regime, sums in counts.sums.items():
+            filled = sums[:, self._bins.nearest(sums[0])]
+            self._means[regime] = filled[1:] / filled[0]
+        self._integrals = np.zeros(len(self._load.outputs))
+        self.details = {"cells": int(np.count_nonzero(sum(s[0] for s in counts.sums.values())))}
+
+    def _matrix(self, event: Hashable) -> Any:
+        if (matrix := self._matrices.get(self._regime, {}).get(event)) is None:
+            cause = "The Markov chain has no counts for these inputs or commands"
+            raise InputError(cause, "Put them in its scenario, or use a density scheme")
+        return matrix
+
+    def apply(
+        self, inputs: Mapping[str, float] | None = None, commands: Mapping[str, float] | None = None
+    ) -> None:
+        check_signals(self._load, inputs or {}, commands or {})
+        if (changed := {**self._inputs, **(inputs or {})}) != self._inputs:
+            regime = self._levels.of(changed)
+            self.q = self._matrix(regime) @ self.q
+            self._inputs, self._regime = changed, regime
+        chance, scaled = strongest(commands or {})
+        if chance:
+            self.q = (1 - chance) * self.q + chance * (self._matrix(scaled) @ self.q)
+
+    def advance(self, dt: float) -> None:
+        if not 0 <= dt < math.inf:
+            raise InputError(f"Time cannot advance by {dt}", "Give a finite time, zero or more")
+        wanted = pieces(dt, self._step)[1]
+        counted = [key for key in self._matrices.get(self._regime, ()) if isinstance(key, float)]
+        length = min(counted, key=lambda own: abs(own - wanted), default=self._step)
+        for done in range(pieces(dt, length)[0] if dt else 0):
+            share = min(dt / length - done, 1.0)
+            moved = (1 - share) * self.q + share * (self._matrix(length) @ self.q)
+            outputs = self._means[self._regime][: len(self._integrals)] @ (self.q + moved) / 2
+            self.q, self._integrals = moved, self._integrals + share * length * outputs
+        self.time += dt
+
+    def read(self) -> dict[str, float]:
+        outputs, states = np.split(self._means[self._regime] @ self.q, [len(self._integrals)])
+        units = self.q.reshape(len(self._load.modes), -1).sum(axis=1)
+        values = (*outputs, *units, *(states / units.sum()))
+        return dict(zip(self._load.columns, map(float, values), strict=True))
+
+    def integrals(self) -> dict[str, float]:
+        return dict(zip(self._load.outputs, map(float, self._integrals), strict=True))
+
+    def locked(self) -> float:
+        return 0.0  # The chain keeps no clock: a lockout shows only in its counts.
+
+    def snapshot(self) -> Snapshot:
+        return self._bins.holding(self.q)
+
+    def copy(self) -> Self:
+        return copy.copy(self)  # No array is changed in place.
+
+
+def _stochastic(moves: Any, bins: Bins) -> Any:
+    """Counts as probabilities. A bin that none left does as the nearest of its mode, or stays."""
+    visits, own = moves.sum(axis=0), np.arange(len(bins))
+    nearest, per_mode = bins.nearest(visits), len(bins) // bins.shape[0]
+    alike = nearest // per_mode == own // per_mode
+    shares = moves[:, nearest] @ sparse.diags_array(alike / visits[nearest])
+    return sparse.csr_array(shares + sparse.diags_array(1.0 - alike))
