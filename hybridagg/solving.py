@@ -126,6 +126,10 @@ def prepare(
 ) -> tuple[Scenario, Any, int]:
     """The scenario under the caller's options, its scheme object, and the checked copies."""
     scenario = _as_scenario(source)
+    if "network" in scenario.document.data:  # A run on a network prepares each population alone.
+        cause = "only a run or a sweep takes a network, and this works on one population alone"
+        fix = "Remove [network]; in Python, give scenario.replace({'network': None})"
+        raise scenario.document.error("network", cause, fix)
     given = {key: value for key, value in options.items() if value is not None}
     scenario, scheme = _overridden(scenario, given), find_scheme(scenario, scheme)
     copies = whole_number(Section({"copies": copies}, ""), "copies", 1, MOST_UNITS)

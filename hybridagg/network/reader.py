@@ -45,7 +45,7 @@ def read_study(scenario: Scenario) -> Study:
     if len(scenario.times) * columns > MOST_VALUES:
         cause = f"the result would pass the limit of {MOST_VALUES:,} values"
         raise section.error("", cause, "Give a longer output_step, or a shorter duration")
-    placements = [_read_placement(section, "", scenario, net, elements)]
+    placements = [_read_placement(section, "", with_network(scenario, None), net, elements)]
     for name, table, own in _other_populations(section.section("populations"), scenario):
         placements.append(_read_placement(table, name, own, net, elements))
     damping = read_damping(section)
@@ -63,6 +63,13 @@ def read_study(scenario: Scenario) -> Study:
     return Study(
         scenario, net, elements, placements, generators, trips, scaling, damping, step, watched
     )
+
+
+def with_network(scenario: Scenario, table: Mapping[str, Any] | None) -> Scenario:
+    """The scenario with this `[network]` table, or with none. Its files are not read again."""
+    tables = {key: value for key, value in scenario.document.data.items() if key != "network"}
+    tables |= {} if table is None else {"network": table}
+    return replace(scenario, document=replace(scenario.document, data=tables))
 
 
 def _listed(value: Any) -> list[Any]:

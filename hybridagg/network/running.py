@@ -13,7 +13,7 @@ from hybridagg.control.settings import read_settings
 from hybridagg.errors import InputError
 from hybridagg.network.coupling import Coupling, Course
 from hybridagg.network.populations import Recorded, Sensing, at_nominal, record
-from hybridagg.network.reader import read_study
+from hybridagg.network.reader import read_study, with_network
 from hybridagg.network.solution import UNCONTROLLED, NetworkSolution
 from hybridagg.network.study import POWER, Placement, Study
 from hybridagg.results.solution import Solution
@@ -57,7 +57,7 @@ def solve_network(
     return NetworkSolution(
         **vars(own)
         | {
-            "scenario": scenario,
+            "scenario": with_network(own.scenario, scenario.document.data["network"]),
             "table": table,
             "details": {**own.details, "seconds": time.perf_counter() - started},
         },

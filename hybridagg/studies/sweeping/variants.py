@@ -119,7 +119,11 @@ def _lists(vary: Any, options: Mapping[str, Any]) -> dict[str, list[Any]]:
 
 
 def _checked(base: Scenario, values: Mapping[str, Any], options: Mapping[str, Any]) -> Scenario:
-    scenario = base.replace(values)
+    scenario = whole = base.replace(values)
+    if "network" in scenario.document.data:
+        from hybridagg.network.reader import read_study
+
+        scenario = read_study(whole).placements[0].scenario
     solver = {name: value for name, value in options.items() if name not in ("scheme", "copies")}
     copies = options.get("copies", 1)
     if "control" in scenario.document.data:
@@ -133,7 +137,7 @@ def _checked(base: Scenario, values: Mapping[str, Any], options: Mapping[str, An
         if output in ("run", "scenario", *values):
             cause = f"The output '{output}' has the name of one of the sweep's own columns"
             raise InputError(cause, "Rename the output", scenario.load.file)
-    return scenario
+    return whole
 
 
 def _label(index: int, value: Any) -> str | float | None:
