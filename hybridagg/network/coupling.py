@@ -1,20 +1,21 @@
 """The network and its populations, taken through time together."""
 
 import math
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.errors import warn
 from hybridagg.network.elements import Element
+from hybridagg.network.extremes import JUST, crests, worst
 from hybridagg.network.flow import PowerFlow
 from hybridagg.network.populations import Recorded, Sensing, tabulate
-from hybridagg.network.study import KW_PER_MW, Generator, Machine, Study
-from hybridagg.network.swing import Forcing, Swing
+from hybridagg.network.study import KW_PER_MW, Generator, Study
+from hybridagg.network.swing import Forcing, Swing, able_machine
 from hybridagg.progress import progress
-from hybridagg.scenario.signals import INSTANT, Signal
+from hybridagg.scenario.signals import INSTANT
 
 SHORTEST_STEP = 0.05 / 3600
 COLLAPSE = 0.1
@@ -38,6 +39,7 @@ class Course:
     """Of shape (2, samples): hours, and Hz. Much finer than the rows, where it moves."""
     sensed: list[dict[str, Floats]]
     """The table of each sensing population."""
+    extremes: dict[str, float]
 
 
 class Coupling:
@@ -57,6 +59,10 @@ class Coupling:
         self._own_load = self._unaccounted = 0.0
         """In MW: the latter is the losses, and all else that only a power flow tells."""
         self._last_step = study.step
+        powers = [own.power for own in recorded]
+        self._crests = deque(crests(powers, study.scenario.times, study.trips.values()))
+        self._row: dict[str, float] = {}
+        self._extremes: dict[str, float] = {}
         self._samples = [np.array([[0.0], [self._nominal]])]
 
     def run(self) -> Course:
@@ -77,12 +83,12 @@ class Coupling:
                 time = self._advance(time, min([knot, *(own.until for own in self._sensing)]))
                 update(time)
         frequency = np.hstack(self._samples) if self._swing else None
-        return Course(tabulate(rows), frequency, [tabulate(own) for own in readings])
+        return Course(tabulate(rows), frequency, list(map(tabulate, readings)), self._extremes)
 
     def _knots(self) -> Floats:
         """The instants between which all that is known beforehand runs straight."""
         study = self._study
-        times = [study.scenario.times, np.array([*study.trips.values()])]
+        times = [study.scenario.times, np.array([*study.trips.values(), *self._crests])]
         if self._machines or self._sensing:
             signals = [study.load_scaling, *(own.power for own in self._recorded)]
             signals += [g.schedule for g in study.generators if g.schedule]
@@ -90,6 +96,8 @@ class Coupling:
         return np.unique(np.concatenate(times))
 
     def _arrive(self, time: float, is_row: bool) -> None:
+        if self._crests and self._crests[0] <= time + INSTANT:
+            self._solve(self._crests.popleft() - JUST)
         for population in self._sensing:
             population.arrive(time)
         due = [element for element, at in self._trips.items() if at <= time + INSTANT]
@@ -98,7 +106,7 @@ class Coupling:
         if self._machines and not self._swing:
             self._swing = self._begin_swing()
         if self._on_voltage:
-            self._solve(time)
+            self._balance(time)
             voltages = self._flow.voltages
             for population in self._on_voltage:
                 population.sense_voltages(voltages[self._places[population.placement]])
@@ -115,7 +123,7 @@ class Coupling:
 
     def _read(self) -> dict[str, float]:
         row = {"frequency_hz": self._nominal + self._swing.state[0]} if self._swing else {}
-        return row | self._flow.read()
+        return row | self._row
 
     def _drawn(self, time: float) -> Floats:
         """The populations' MW and Mvar on each bus."""
@@ -139,6 +147,11 @@ class Coupling:
         return Forcing(demand, own, np.array(schedules))
 
     def _solve(self, time: float) -> None:
+        self._balance(time)
+        self._row = self._flow.read()
+        self._extremes = worst(self._extremes, self._row)
+
+    def _balance(self, time: float) -> None:
         """With a swing, the machines share any imbalance by their inertia, the slack among them."""
         drawn, scaling = self._drawn(time), self._study.load_scaling.at(time)
         outputs = self._scheduled(self._study.generators, time)
@@ -168,9 +181,9 @@ class Coupling:
         return bool(np.abs(moved).sum() > _STALE * np.abs(self._solved_outputs).sum())
 
     def _begin_swing(self) -> Swing:
-        self._solve(0.0)
+        self._balance(0.0)
         self._first_outputs = np.array([self._flow.output(g.element) for g in self._machines])
-        machines = list(map(_able, self._machines, self._first_outputs.tolist()))
+        machines = list(map(able_machine, self._machines, self._first_outputs.tolist()))
         swing = Swing(machines, self._first_outputs, self._nominal, self._study.damping or 0.0)
         self._account(0.0, swing)
         return swing
@@ -189,13 +202,10 @@ class Coupling:
             mean = np.trapezoid(states[:, 0]) / (len(states) - 1)
             for population in self._sensing:
                 population.advance(_usual(dt), self._nominal + float(mean))
-            states = self._swing.course(dt, first, self._just_before(time + dt))
+            states = self._swing.course(dt, first, self._forcing(time + dt - JUST))
         self._swing.state = states[-1].copy()
         self._keep(np.linspace(time, time + dt, len(states))[1:], states[1:, 0])
         return time + dt
-
-    def _just_before(self, time: float) -> Forcing:
-        return self._forcing(time - 3 * INSTANT)
 
     def _try_step(
         self, swing: Swing, time: float, dt: float, first: Forcing
@@ -204,7 +214,7 @@ class Coupling:
         sensed = any(own.placement.frequency_input for own in self._sensing)
         self._last_step = max(self._last_step, dt)
         while True:
-            states = swing.course(dt, first, self._just_before(time + dt))
+            states = swing.course(dt, first, self._forcing(time + dt - JUST))
             drift = np.ptp(states[:, 0])
             if dt <= SHORTEST_STEP or drift <= (_MOST_SENSED_DRIFT if sensed else _MOST_DRIFT):
                 return dt, states
@@ -226,16 +236,3 @@ class Coupling:
 def _usual(dt: float) -> float:
     """Without its rounding error, which would keep a model from reusing its matrices."""
     return round(dt * _TICKS_PER_HOUR) / _TICKS_PER_HOUR
-
-
-def _able(generator: Generator, first: float) -> Machine:
-    """Its machine, with limits that admit its first output and its schedule."""
-    machine, asked = generator.machine, (generator.schedule or Signal.constant(first)).values
-    assert machine
-    least, most = min(machine.least, asked.min()), max(machine.most, asked.max())
-    if (least, most) != (machine.least, machine.most):
-        warn(
-            f"'{generator.element.label}' is asked for an output outside its limits of "
-            f"{machine.least:g} to {machine.most:g} MW. They are taken as {least:g} to {most:g} MW."
-        )
-    return replace(machine, least=least, most=most)

@@ -34,6 +34,8 @@ class PowerFlow:
             warn(f"{where(self._section)}these power flow options are not used: {unused}.")
         net.user_pf_options = {}
         self._own = net.load[["p_mw", "q_mvar"]].to_numpy(float).T
+        self._own_drawn = (net.load.p_mw * net.load.scaling * net.load.in_service).to_numpy(float)
+        self._own_places = net.bus.index.get_indexer(net.load.bus)
         self._places = net.bus.index.get_indexer([bus.index for bus in study.buses])
         pandapower().create_loads(net, [bus.index for bus in study.buses], p_mw=0.0)
         for generator in study.generators:
@@ -98,9 +100,8 @@ class PowerFlow:
     @property
     def own_load(self) -> float:
         """What the network's own loads would draw with a scaling of 1, if they are supplied."""
-        loads = self._net.load[: self._own.shape[1]]
-        supplied = self._net.res_bus.vm_pu.notna()[loads.bus].to_numpy()
-        return float(self._own[0] @ (loads.scaling * loads.in_service * supplied).to_numpy(float))
+        supplied = np.isfinite(self._net.res_bus.vm_pu.to_numpy()[self._own_places])
+        return float(self._own_drawn @ supplied)
 
     def output(self, generator: Element) -> float:
         return float(self._net[f"res_{generator.table}"].at[generator.index, "p_mw"])

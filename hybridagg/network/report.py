@@ -27,11 +27,12 @@ def _figures(solution: NetworkSolution, prefix: str) -> Iterator[tuple[str, str]
     for name in solution.populations:
         yield f"peak of {name}", f"{number(solution[f'{prefix}{name}_{POWER}'].max())} kW"
     for branch in solution.busiest(_SHOWN):
-        loading = np.nan_to_num(solution[f"{prefix}{branch.stem}_loading_percent"])
-        over = np.trapezoid(1.0 * (loading > 100), time)
-        overload = f", over the limit for {duration(float(over))}" if over else ""
-        yield f"peak loading of {branch.label}", f"{loading.max():.1f}%{overload}"
-    low, high = solution[prefix + "min_voltage_pu"].min(), solution[prefix + "max_voltage_pu"].max()
+        column = f"{prefix}{branch.stem}_loading_percent"
+        peak, over = solution.extremes[column], np.trapezoid(1.0 * (solution[column] > 100), time)
+        span = f"for {duration(float(over))}" if over else "between the rows"
+        overload = f", over the limit {span}" if peak > 100 else ""
+        yield f"peak loading of {branch.label}", f"{peak:.1f}%{overload}"
+    low, high = (solution.extremes[f"{prefix}{end}_voltage_pu"] for end in ("min", "max"))
     yield "voltages", f"{low:.3f} to {high:.3f} pu"
     yield "losses", f"{number(float(np.trapezoid(solution[prefix + 'losses_kw'], time)))} kWh"
     if solution.frequencies:

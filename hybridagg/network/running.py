@@ -46,13 +46,14 @@ def solve_network(
     members += [_other_member(study, placed, scheme, copies) for placed in others]
     course, solutions = _run(study, members)
     table = _joined(study, [solution.table for solution in solutions], course.table)
-    frequencies = {"": course.frequency}
+    frequencies, extremes = {"": course.frequency}, dict(course.extremes)
     if any(member.responding is not member.uncontrolled for member in members):
         plain = Coupling(study, [member.uncontrolled for member in members], []).run()
         powers = [{POWER: member.uncontrolled.table[POWER]} for member in members]
         without = _joined(study, powers, plain.table)
         _add(study, table, {UNCONTROLLED + name: values for name, values in without.items()})
         frequencies[UNCONTROLLED] = plain.frequency
+        extremes |= {UNCONTROLLED + name: value for name, value in plain.extremes.items()}
     own = solutions[0]
     return NetworkSolution(
         **vars(own)
@@ -62,6 +63,7 @@ def solve_network(
             "details": {**own.details, "seconds": time.perf_counter() - started},
         },
         layout=study.layout,
+        extremes=extremes,
         populations={placed.name: s for placed, s in zip(others, solutions[1:], strict=True)},
         frequencies={key: trace for key, trace in frequencies.items() if trace is not None},
     )

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.network.elements import Element
@@ -28,6 +26,8 @@ class NetworkSolution(Solution):
     layout: Layout
     populations: Mapping[str, Solution]
     """The solution of each other population."""
+    extremes: Mapping[str, float]
+    """By column: the peak of each loading and the bounds of the voltage, also between the rows."""
     frequencies: Mapping[str, Floats]
     """What `frequency` gives, by the prefix of the run's columns."""
 
@@ -46,8 +46,7 @@ class NetworkSolution(Solution):
         """The branches that `watch` names, or else the `count` most loaded in either run."""
 
         def peak(branch: Element) -> float:
-            runs = [self[f"{prefix}{branch.stem}_loading_percent"] for prefix in self.prefixes]
-            return float(np.nan_to_num(runs).max())
+            return max(self.extremes[f"{p}{branch.stem}_loading_percent"] for p in self.prefixes)
 
         return self.layout.watched or sorted(self.layout.branches, key=peak, reverse=True)[:count]
 

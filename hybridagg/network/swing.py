@@ -7,13 +7,16 @@ The state is Δf in Hz, followed by the mechanical power P of each machine in MW
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import odeint
 
 from hybridagg.arrays import Floats
-from hybridagg.network.study import Machine
+from hybridagg.errors import warn
+from hybridagg.network.study import Generator, Machine
+from hybridagg.scenario.signals import Signal
 
 SAMPLES = 16
 
@@ -73,3 +76,16 @@ class Swing:
 
         times = np.linspace(0, dt, SAMPLES + 1)
         return np.asarray(odeint(rates, self.state, times, rtol=1e-7, atol=1e-7, mxstep=100_000))
+
+
+def able_machine(generator: Generator, first: float) -> Machine:
+    """Its machine, with limits that admit its first output and its schedule."""
+    machine, asked = generator.machine, (generator.schedule or Signal.constant(first)).values
+    assert machine
+    least, most = min(machine.least, asked.min()), max(machine.most, asked.max())
+    if (least, most) != (machine.least, machine.most):
+        warn(
+            f"'{generator.element.label}' is asked for an output outside its limits of "
+            f"{machine.least:g} to {machine.most:g} MW. They are taken as {least:g} to {most:g} MW."
+        )
+    return replace(machine, least=least, most=most)
