@@ -90,17 +90,31 @@ def assemble(
     clusters: int | None = None,
     cell_size: Mapping[str, float | str] | None = None,
     time_step: float | str | None = None,
+    tolerance: float | None = None,
+    seed: int | None = None,
     bounds: Mapping[str, tuple[float, float]] | None = None,
 ) -> Model:
     """The linear model, on one set of cells that covers the scenario's inputs and `bounds`."""
     from hybridagg.density.model import build_model, use_a_linear_scheme
 
-    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step}
-    scenario, scheme, _ = prepare(scenario, scheme, 1, **options)
+    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
+    scenario, scheme, _ = prepare(scenario, scheme, 1, tolerance=tolerance, **options)
+    require_one_population(scenario)
     if scheme is None or isinstance(scheme, Rival):
         which = "The unit simulator" if scheme is None else f"The model '{scheme.name}'"
         raise InputError(f"{which} has no matrices", use_a_linear_scheme(), place="scheme")
-    return build_model(scenario, scheme, bounds)
+    if scenario.solver.tolerance is None:
+        return build_model(scenario, scheme, bounds)
+    from hybridagg.studies.tolerance import solve_to_tolerance
+
+    refined = solve_to_tolerance(scenario, scheme, scenario.solver.tolerance)
+    return build_model(scenario, scheme, bounds, refined.details["refinement"])
+
+
+def require_one_population(scenario: Scenario) -> None:
+    if "network" in scenario.document.data:
+        fix = "Use the scenario of one of its populations, with no [network]"
+        raise InputError("A network can only be run", fix, scenario.file, "network")
 
 
 def find_scheme(scenario: Scenario, scheme: Any = None) -> Any:

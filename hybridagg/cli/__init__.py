@@ -17,6 +17,7 @@ from hybridagg.progress import show_progress
 SUBCOMMANDS = {
     "run": "run",
     "compare": "compare",
+    "export": "export",
     "sweep": "sweep",
     "check": "check",
     "list": "listing",

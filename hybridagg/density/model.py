@@ -1,44 +1,38 @@
 """The density model as matrices: q(k+1) = G q(k) + d(k), y(k) = C q(k)."""
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hybridagg.arrays import Flags, Floats, Integers
+from hybridagg.arrays import Floats
 from hybridagg.density.assembly import Assembly
 from hybridagg.density.conditions import Bounds
+from hybridagg.density.exporting import gather
 from hybridagg.density.inflow import Inflow
-from hybridagg.density.operators import Operator, Product, add, multiply_out
+from hybridagg.density.labels import Labels, counting_rows, label_cells, row_names
+from hybridagg.density.operators import Operator, Product, multiply_out
 from hybridagg.density.plan import make_plan
 from hybridagg.density.reach import explore
 from hybridagg.density.readout import cell_outputs
-from hybridagg.density.scheme import RateScheme, Scheme, Semidiscrete
+from hybridagg.density.response import linear_response
+from hybridagg.density.scheme import RateScheme, Scheme
+from hybridagg.density.spectrum import MOST_EIGENVALUES, slowest_eigenvalues
 from hybridagg.density.steady import steady_state
 from hybridagg.density.stepper import DensityStepper, first_density
+from hybridagg.density.unrolling import arrivals_over, generator_of
 from hybridagg.errors import InputError, suggest
+from hybridagg.files.documents import Section
+from hybridagg.files.matrices import check_matrix_file, write_matrices
 from hybridagg.files.quantities import to_hours, to_number
 from hybridagg.plugins import load_scheme, scheme_names
+from hybridagg.scenario.keys import whole_number
 from hybridagg.scenario.scenario import Scenario
 
 GivenInputs = Mapping[str, float | str] | None
-
-
-@dataclass(frozen=True, eq=False)
-class Labels:
-    """What each entry of q stands for."""
-
-    mode: Integers
-    """An index into the load's modes."""
-    locked: Flags
-    """Whether its units are under a min_dwell."""
-    cluster: Integers
-    centre: Floats
-    """Of shape (states, cells)."""
-    width: Floats
 
 
 class Model:
@@ -61,22 +55,12 @@ class Model:
     @property
     def rows(self) -> tuple[str, ...]:
         """The names of C's rows: the outputs, the units in each mode, and the sum of each state."""
-        load = self.scenario.load
-        counted = load.columns[: len(load.outputs) + len(load.modes)]
-        return (*counted, *(f"sum_{state.name}" for state in load.states))
+        return row_names(self.scenario.load)
 
     @cached_property
     def cells(self) -> Labels:
-        cells, phases = self._assembly.cells, self._plan.system.phases
-        phase, cluster = np.divmod(cells.patch.astype(np.int64), self._plan.cluster_count)
-        states = slice(len(self.scenario.load.states))
-        return Labels(
-            np.array([own.mode for own in phases])[phase],
-            np.array([own.locked for own in phases])[phase],
-            cluster,
-            cells.centres[states],
-            cells.grid.widths(cells.keys)[states],
-        )
+        """What each entry of q stands for."""
+        return label_cells(self._assembly)
 
     def matrices(
         self, inputs: GivenInputs = None, dt: float | str | None = None
@@ -90,19 +74,15 @@ class Model:
 
     def step(self, inputs: GivenInputs = None, dt: float | str | None = None) -> Operator:
         """G without that switching, as sparse factors that act with `@` and have a `.T`."""
-        if not self.scheme.linear:
-            raise InputError(
-                f"The scheme '{self.scheme.name}' is not linear, so it has no fixed matrix G",
-                use_a_linear_scheme(),
-            )
+        require_matrices(self.scheme)
         count, step = self._plan.steps(self._hours(dt))
         return Product((self._assembly.step(self._inputs(inputs), step),) * count)
 
     def output_matrix(self, inputs: GivenInputs = None) -> Floats:
         """C, with one row for each of `rows`."""
         outputs = cell_outputs(self._plan.field(self._inputs(inputs)), self._assembly.cells.keys)
-        in_mode = self.cells.mode == np.arange(len(self.scenario.load.modes))[:, None]
-        return np.asarray(np.vstack([outputs, in_mode, self.cells.centre]) @ self.switching(inputs))
+        counts = counting_rows(self.scenario.load, self.cells)
+        return np.asarray(np.vstack([outputs, counts]) @ self.switching(inputs))
 
     def switching(self, inputs: GivenInputs = None) -> Any:
         """S, which switches the units that are past a guard under these inputs."""
@@ -120,9 +100,7 @@ class Model:
         if not (isinstance(self.scheme, RateScheme) and self.scheme.linear):
             cause = f"The scheme '{self.scheme.name}' has no generator"
             raise InputError(cause, use_a_linear_scheme(RateScheme))
-        known, assembly = self._inputs(inputs), self._assembly
-        rates = assembly.matrix(assembly.transport(known, 0) + assembly.scatter(known))
-        return self.scheme.generator(Semidiscrete(rates, self._plan.field(known), assembly.cells))
+        return generator_of(self._assembly, self._inputs(inputs))
 
     def arrivals(
         self,
@@ -135,22 +113,51 @@ class Model:
 
         Units that arrive just at its end meet `next_inputs`, if the inputs change then.
         """
-        d, held, assembly = np.zeros(len(self.start)), self._inputs(inputs), self._assembly
+        held, hours = self._inputs(inputs), self._hours(dt)
         if self._inflow is None:
-            return d
-        count, step = self._plan.steps(self._hours(dt))
-        for done in range(count):
-            begins = to_hours(time, 1) + done * step
-            met = self._inputs(next_inputs) if next_inputs and done == count - 1 else held
-            d = assembly.step(held, step) @ d if done else d
-            d = add(d, self._inflow.within(assembly, held, begins, step))
-            d = add(d, self._inflow.at(assembly, met, begins + step))
-        return d
+            return np.zeros(len(self.start))
+        last = self._inputs(next_inputs) if next_inputs else held
+        return arrivals_over(self._assembly, self._inflow, to_hours(time, 1), hours, held, last)
 
     def steady_state(self, inputs: GivenInputs = None, dt: float | str | None = None) -> Floats:
         """The q to which the first population comes if the inputs are held and none arrive."""
         guess, (_, step) = self.switching(inputs) @ self.start, self._plan.steps(self._hours(dt))
         return steady_state(self._assembly, guess, self._inputs(inputs), step)
+
+    def eigenvalues(
+        self, count: int = 6, inputs: GivenInputs = None, dt: float | str | None = None
+    ) -> Any:
+        """The slowest of log(G) / dt, per hour, short of the zeros that steady states have."""
+        count = whole_number(Section({"count": count}, ""), "count", 1, MOST_EIGENVALUES)
+        step, hours = Product((self.step(inputs, dt), self.switching(inputs))), self._hours(dt)
+        return slowest_eigenvalues(step, self.cells.cluster, hours, self._plan.period, count)
+
+    def linear_response(
+        self,
+        to: str,
+        output: str | None = None,
+        *,
+        order: int | None = None,
+        change: float | None = None,
+        inputs: GivenInputs = None,
+        dt: float | str | None = None,
+    ) -> Any:
+        """A small `scipy.signal.StateSpace` from an input or a command `to` a row of C.
+
+        It is discrete, in hours, and relates departures from the steady state under `inputs`. It is
+        fitted to a step of size `change`, by default with the lowest `order` that is within 1%.
+        """
+        held, hours = self._inputs(inputs), self._hours(dt)
+        covered = {name: self._plan.conditions.values(name)[[0, -1]] for name in held}
+        return linear_response(self, to, output, order, change, held, covered, hours)
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Write the matrices of the whole scenario to a .npz or a .mat file."""
+        check_matrix_file(path)
+        require_matrices(self.scheme)
+        with _errors_in(self.scenario):
+            contents = gather(self._assembly, self._inflow, self.start)
+        write_matrices(path, contents)
 
     def stepper(self) -> DensityStepper:
         """A `Stepper` at time 0, whose `q` may be read and replaced."""
@@ -177,6 +184,12 @@ class Model:
                     f"Assemble it with wider bounds, as in bounds={{'{name}': (low, high)}}",
                 )
         return inputs
+
+
+def require_matrices(scheme: Scheme) -> None:
+    if not scheme.linear:
+        cause = f"The scheme '{scheme.name}' is not linear, so it has no fixed matrix G"
+        raise InputError(cause, use_a_linear_scheme())
 
 
 def use_a_linear_scheme(kind: type = Scheme) -> str:

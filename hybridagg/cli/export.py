@@ -1,0 +1,42 @@
+"""Write a scenario's matrices to a file for NumPy or MATLAB."""
+
+import argparse
+from pathlib import Path
+
+from hybridagg.cli import options
+from hybridagg.cli.console import say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_scenario(parser)
+    add = parser.add_argument
+    add("--out", metavar="FILE.npz", required=True, help="the file to write: .npz or .mat")
+    add("--scheme", metavar="NAME", help="a linear one from 'hybridagg list'")
+    options.add_resolution(parser)
+    add("--tolerance", metavar="SHARE", help="refine until the error is below this, such as 0.01")
+    add("--seed", metavar="N", help="for the solver's random numbers")
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    from hybridagg.cli import paths
+    from hybridagg.density.model import require_matrices
+    from hybridagg.density.scheme import Scheme
+    from hybridagg.files.matrices import ENDINGS
+    from hybridagg.scenario.reader import read_scenario
+    from hybridagg.solving import assemble, find_scheme
+
+    scenario = read_scenario(arguments.scenario)
+    paths.check_outputs({"--out": (arguments.out, ENDINGS)}, paths.input_files(scenario))
+    with options.naming_flags(arguments):
+        if isinstance(scheme := find_scheme(scenario, arguments.scheme), Scheme):
+            require_matrices(scheme)  # Before the long work.
+        model = assemble(
+            scenario,
+            arguments.scheme,
+            tolerance=arguments.tolerance,
+            seed=arguments.seed,
+            **options.resolution(arguments),
+        )
+    model.export(arguments.out)
+    size = f"{len(model.start):,} cells, {Path(arguments.out).stat().st_size / 1e6:,.1f} MB"
+    say(f"{scenario.name}: the matrices of {model.scheme.name} are in {arguments.out} ({size})")
