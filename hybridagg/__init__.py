@@ -6,6 +6,10 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from hybridagg.control.controller import Controller as Controller
+    from hybridagg.control.envelope import Envelope as Envelope
+    from hybridagg.control.envelope import envelope as envelope
+    from hybridagg.control.planning import Plan as Plan
+    from hybridagg.control.planning import plan as plan
     from hybridagg.density.model import Model as Model
     from hybridagg.errors import InputError as InputError
     from hybridagg.errors import ResultWarning as ResultWarning
@@ -32,9 +36,11 @@ _HOMES = {
     "Comparison": "results.comparison",
     "Controller": "control.controller",
     "Density": "results.density",
+    "Envelope": "control.envelope",
     "InputError": "errors",
     "Load": "load.system",
     "Model": "density.model",
+    "Plan": "control.planning",
     "ResultWarning": "errors",
     "Scenario": "scenario.scenario",
     "Solution": "results.solution",
@@ -44,7 +50,9 @@ _HOMES = {
     "compare": "studies.comparing",
     "define_load": "load.reader",
     "define_scenario": "scenario.reader",
+    "envelope": "control.envelope",
     "make_stepper": "solving",
+    "plan": "control.planning",
     "read_load": "load.reader",
     "read_scenario": "scenario.reader",
     "solve": "solving",

@@ -19,6 +19,7 @@ SUBCOMMANDS = {
     "compare": "compare",
     "export": "export",
     "sweep": "sweep",
+    "envelope": "envelope",
     "check": "check",
     "list": "listing",
     "init": "init",

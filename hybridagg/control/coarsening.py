@@ -14,6 +14,7 @@ from hybridagg.scenario.scenario import Scenario
 
 CLUSTERS = 8
 """Commands and feedback scatter the units' phases, so that a few clusters serve."""
+PLANNING_CLUSTERS = 16
 _CELLS_IF_READ, _CELLS_IF_UNREAD = (16, 64), (0.5, 6)
 """The most cells across one cycle, and across all that the inputs make a state cover; for a state
 that the transitions read, and for one that acts through the flow alone."""
@@ -61,6 +62,25 @@ def coarsened(scenario: Scenario, scheme: Any, clusters: int = CLUSTERS) -> Scen
             float(plan.grid.width[:, axis].min()),
         )
     return replace(scenario, solver=replace(scenario.solver, cell_size=sizes))
+
+
+def for_planning(scenario: Scenario, scheme: Any) -> Scenario:
+    """The same for a plan, which has no feedback to mend its model, and so more clusters.
+
+    A load that has nothing but timers takes each output step at once, by one whole cell.
+    """
+    load, solver, step = scenario.load, scenario.solver, scenario.output_step
+    flows = list(zip(*(mode.flow for mode in load.modes), strict=True))
+    if not all(speed.is_number for flow in flows for speed in flow):
+        return coarsened(scenario, scheme, PLANNING_CLUSTERS)
+    step = min(solver.time_step or step, step)
+    sizes = {
+        state.name: step * min(abs(float(speed)) for speed in flow if speed != 0)
+        for state, flow in zip(load.states, flows, strict=True)
+        if any(speed != 0 for speed in flow)
+    }
+    solver = replace(solver, time_step=step, cell_size={**sizes, **solver.cell_size})
+    return coarsened(replace(scenario, solver=solver), scheme)
 
 
 def _span(paths: list[Parcels], axis: int, tail: float) -> float:

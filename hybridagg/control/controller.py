@@ -61,7 +61,6 @@ def prepare_model(
 ) -> tuple[Scenario, Any]:
     """The scenario and the scheme of a model: a density, even if the simulator is asked for."""
     scenario, default, _ = prepare(source, DEFAULT_SCHEME, 1, **options)
-    check_controllable(scenario)
     if isinstance(scheme := find_scheme(scenario, scheme) or default, Rival):
         cause = f"The model '{scheme.name}' cannot serve a controller"
         raise InputError(cause, f"Use a density scheme, such as {DEFAULT_SCHEME}", place="scheme")
@@ -84,6 +83,7 @@ class Controller:
         **keys: Any,
     ) -> None:
         scenario, scheme = prepare_model(scenario, scheme)
+        check_controllable(scenario)
         if policy is not None and not callable(policy):
             fix = "Give a function that takes an observation and returns commands"
             raise InputError("This controller cannot be called", fix, place="controller")

@@ -33,6 +33,8 @@ class Kalman(Estimator):
         cells = np.arange(len(self._bin))
         self._lump = sparse.csr_array((np.ones(len(cells)), (self._bin, cells)))
         self._row: tuple[dict[str, float], Floats] | None = None
+        # Matrices are made when they are first asked for, which must not delay a broadcast.
+        self._outputs(), model.step(), [model.command(name) for name in self.commands]
         counts = self._lump @ model.start
         # The doubt is in where the units are, not in how many there are.
         keep_total = np.eye(len(counts)) - (counts / (counts.sum() or 1))[:, None]

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +9,12 @@ import numpy as np
 from hybridagg.arrays import Floats
 from hybridagg.control.coarsening import coarsened, in_steps_of
 from hybridagg.control.controller import Controller, Policy, prepare_model
-from hybridagg.control.plant import Plants, drive, judge
-from hybridagg.control.settings import Settings, Tuning, read_settings
+from hybridagg.control.outcome import Expected, report
+from hybridagg.control.plant import Plants, drive
+from hybridagg.control.settings import Settings, Tuning, is_planned, read_settings
 from hybridagg.control.variants import with_commands
-from hybridagg.errors import warn
+from hybridagg.errors import InputError, warn
 from hybridagg.results.events import stretches
-from hybridagg.results.labels import unit_in_name
 from hybridagg.results.solution import Solution
 from hybridagg.runs import UNITS, begin_density
 from hybridagg.scenario import timeline
@@ -90,46 +89,25 @@ def solve_controlled(
     scenario, scheme = prepare_model(scenario, scheme, **options)
     if scenario.solver.tolerance is not None:
         warn("A run under control does not use the tolerance. Set clusters or cell_size instead.")
-    started, seed = time.perf_counter(), scenario.solver.seed or 0
+    if is_planned(scenario):
+        if policy is not None:
+            cause, fix = "A plan has no controller", "Remove the goal, or the controller"
+            raise InputError(cause, fix, scenario.file, "control.goal")
+        from hybridagg.control.planning import plan  # The optimiser is slow to import.
+
+        return plan(scenario, scheme).play(copies)
+    started = time.perf_counter()
     settings = read_settings(scenario, own_controller=policy is not None)
     output, times = settings.tuning.output, scenario.times
     loop = _Loop(scenario, settings, scheme, policy)
     plants = Plants(copies)
     run = drive(settings.plant, plants, output, loop.ticks, loop.decide)
     baseline = loop.baseline(times)
-    reference, ceiling = (
-        settings.reference_at(times, baseline),
-        settings.ceiling_at(times, baseline),
-    )
-    powers = {"reference": reference, "baseline": baseline}
-    if settings.ceiling:
-        powers["ceiling"] = np.where(np.isfinite(ceiling), ceiling, np.nan)
-    if settings.plain:
-        powers["plain"] = drive(settings.plain, plants, output).table[output]
-    ending = "_" + output.rpartition("_")[2] if unit_in_name(output) else ""
-    table = {
-        **run.table,
-        f"model_{output}": loop.model_power(times),
-        **{name + ending: values for name, values in powers.items()},
-        **{f"command_{n}": _per_row(times, loop.ticks, p) for n, p in loop.sent.items()},
-        "locked_share": run.locked_share,
-    }
-    left_alone = drive(settings.baseline, plants, output)
-    event = judge(scenario, run, left_alone, baseline, reference)
     matters = np.abs(loop.shortfall) > REACH_TOLERANCE * np.abs(baseline).mean()
-    event = replace(event, out_of_reach=stretches(loop.ticks, loop.shortfall * matters, times[-1]))
+    expected = Expected(loop.model_power(times), baseline, settings.reference_at(times, baseline))
     played = with_commands(settings.plant, loop.ticks, loop.sent)
-    details = {"seed": seed, "copies": copies, "seconds": time.perf_counter() - started}
-    return Solution(
-        played, UNITS, table, run.integrals, details, partial(plants, played), event=event
-    )
-
-
-def _per_row(times: Floats, ticks: Floats, chances: Floats) -> Floats:
-    """The chance of hearing a command from one row until just before the next."""
-    deaf = np.ones(len(times))
-    row = times.searchsorted(ticks + INSTANT) - 1
-    np.multiply.at(deaf, row, 1 - chances)
-    return np.where(
-        np.bincount(row, minlength=len(times)) == 1, np.bincount(row, chances, len(times)), 1 - deaf
-    )
+    left_alone = drive(settings.baseline, plants, output)
+    return report(
+        settings, played, plants, (run, left_alone), expected, started,
+        out_of_reach=stretches(loop.ticks, loop.shortfall * matters, times[-1]),
+    )  # fmt: skip

@@ -7,7 +7,6 @@ import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.progress import progress
-from hybridagg.results.events import Event, shed_and_rebound, tracking
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.timeline import intervals
 from hybridagg.simulator.simulator import Simulator
@@ -29,12 +28,12 @@ class Plants:
     """The same units afresh, for scenarios that differ in their inputs and commands alone."""
 
     def __init__(self, copies: int) -> None:
-        self._copies = copies
+        self.copies = copies
         self._settled: dict[tuple[float, ...], Simulator] = {}
 
     def __call__(self, scenario: Scenario) -> Simulator:
         if (first := tuple(scenario.inputs_at(0).values())) not in self._settled:
-            self._settled[first] = Simulator(scenario, scenario.solver.seed or 0, self._copies)
+            self._settled[first] = Simulator(scenario, scenario.solver.seed or 0, self.copies)
         return self._settled[first].copy()
 
 
@@ -64,22 +63,4 @@ def drive(
     share = np.divide(locked, units, out=np.zeros(rows), where=units > 0)
     return Record(
         output, table, energy, share, plant.switches / (units[-1] or 1), plant.integrals()
-    )
-
-
-def judge(
-    scenario: Scenario, run: Record, left_alone: Record, baseline: Floats, reference: Floats
-) -> Event:
-    """Energies are set against the same units left alone, and powers against the baseline."""
-    power, excursions = run.table[run.output], {}
-    for state in scenario.load.states:
-        column = f"mean_{state.name}"
-        gap = np.nan_to_num(run.table[column] - left_alone.table[column])
-        excursions[state.name] = float(gap[np.argmax(np.abs(gap))])
-    return Event(
-        run.output,
-        *shed_and_rebound(left_alone.energy - run.energy, power - baseline),
-        excursions,
-        run.switches - left_alone.switches,
-        *tracking(power, reference, baseline),
     )

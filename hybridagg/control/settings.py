@@ -22,10 +22,14 @@ MOST_DELAY = 10_000
 """In periods."""
 _BASES = ("absolute", "around_baseline", "share_of_baseline")
 _CONTROLLERS = ("inverse", "none")
-_KEYS = (
-    *("reference", "ceiling", "basis", "start", "stop", "controller", "dropouts"),
+FOLLOW = "follow"
+GOALS = (FOLLOW, "reduce", "increase", "cheapest")
+_SHARED_KEYS = (
+    *("goal", "output", "period", "ceiling", "basis", "start", "stop"),
     *("inputs", "plain", "model"),
 )
+LOOP_KEYS = ("reference", "controller", "estimator", "lead", "noise", "delay", "dropouts")
+_PLAN_KEYS = ("price", "levers", "comfort", "notice", "release")
 
 
 @dataclass(frozen=True)
@@ -82,10 +86,21 @@ class Settings:
         return baseline + values if self.basis == "around_baseline" else baseline * values
 
 
+def is_planned(scenario: Scenario) -> bool:
+    """Whether `[control]` asks for a plan, and not for feedback."""
+    return GOALS[choice(scenario.document.section("control"), "goal", GOALS)] != FOLLOW
+
+
 def read_settings(scenario: Scenario, *, own_controller: bool = False) -> Settings:
     section = scenario.document.section("control")
-    section.only(*Tuning.KEYS, *_KEYS)
-    check_controllable(scenario)
+    section.only(*_SHARED_KEYS, *LOOP_KEYS, *_PLAN_KEYS)
+    planned = is_planned(scenario)
+    for key in (key for key in section.data if key in (LOOP_KEYS if planned else _PLAN_KEYS)):
+        if planned:
+            raise section.error(key, "a plan has no feedback", "Remove this key, or the goal")
+        fix = f"Remove this key, or give a goal: {', '.join(GOALS[1:])}"
+        raise section.error(key, "only a plan uses it", fix)
+    check_controllable(scenario, by_levers="levers" in section.data)
     tuning = read_tuning(section, scenario)
     controller = _CONTROLLERS[choice(section, "controller", _CONTROLLERS)]
     basis = _BASES[choice(section, "basis", _BASES)]
@@ -100,7 +115,7 @@ def read_settings(scenario: Scenario, *, own_controller: bool = False) -> Settin
         )
     if ceiling and (ceiling.values == -np.inf).any():
         raise section.error("ceiling", "a value is -inf", "Write inf for no ceiling")
-    if controller == "inverse" and not (reference or ceiling or own_controller):
+    if controller == "inverse" and not (reference or ceiling or own_controller or planned):
         fix = 'Add a reference or a ceiling, or write controller = "none"'
         raise section.error("reference", "the controller has nothing to follow", fix)
     baseline = without_control(scenario)
@@ -109,14 +124,13 @@ def read_settings(scenario: Scenario, *, own_controller: bool = False) -> Settin
     (model := section.section("model")).only("parameters")
     believed = replace(plant, load=mistaken(plant.load, model.section("parameters")))
     dropouts, window = _share(section, "dropouts"), _window(section, scenario)
-    return Settings(
-        tuning, controller, dropouts, reference, ceiling, basis, window, baseline, plant, believed, plain
-    )  # fmt: skip
+    scenarios = baseline, plant, believed, plain
+    return Settings(tuning, controller, dropouts, reference, ceiling, basis, window, *scenarios)
 
 
 def read_tuning(section: Section, scenario: Scenario) -> Tuning:
     period = read_period(section, scenario)
-    lead, delay = (_periods(section, key, period) for key in ("lead", "delay"))
+    lead, delay = (read_span(section, key) / period for key in ("lead", "delay"))
     if lead > 1 + 1e-6:
         raise section.error("lead", "it is longer than the period", "Give at most one period")
     if abs(delay - round(delay)) > 1e-6 or delay > MOST_DELAY:
@@ -160,12 +174,13 @@ def _window(section: Section, scenario: Scenario) -> tuple[float, float]:
     return start, stop
 
 
-def _periods(section: Section, key: str, period: float) -> float:
+def read_span(section: Section, key: str) -> float:
+    """A length of time, in hours, that is zero unless it is given."""
     with section.at(key):
         hours = to_hours(section.data.get(key) or "0 s", None)
     if not 0 <= hours < math.inf:
         raise section.error(key, f"{hours:g} h is not usable", 'Give a time such as "10 s"')
-    return hours / period
+    return hours
 
 
 def _share(section: Section, key: str) -> float:

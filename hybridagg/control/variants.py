@@ -1,6 +1,7 @@
-"""Scenarios that differ from the user's: in inputs, in commands, or in what a controller believes."""
+"""Scenarios that differ from the user's: in inputs, commands, or what a controller believes."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -15,11 +16,11 @@ from hybridagg.load.expressions import parse_expression
 from hybridagg.load.system import Expression, Load, symbol
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.schedules import read_signal
-from hybridagg.scenario.signals import Impulses
+from hybridagg.scenario.signals import Impulses, Signal
 
 
-def check_controllable(scenario: Scenario) -> None:
-    if not scenario.load.commands:
+def check_controllable(scenario: Scenario, *, by_levers: bool = False) -> None:
+    if not (scenario.load.commands or by_levers):
         cause = f"The load '{scenario.load.name}' answers no command"
         fix = 'Give it a transition with command = "..."'
         raise InputError(cause, fix, scenario.file, "load")
@@ -33,6 +34,25 @@ def without_control(scenario: Scenario) -> Scenario:
     return replace(scenario, document=replace(scenario.document, data=tables))
 
 
+def with_control(scenario: Scenario, keys: Mapping[str, Any]) -> Scenario:
+    """The scenario with these keys in its `[control]`, of which None removes one."""
+    table = {**scenario.document.section("control").data, **keys}
+    kept = {key: value for key, value in table.items() if value is not None}
+    return replace(scenario, document=_written(scenario, "control", kept))
+
+
+@contextmanager
+def naming_keywords(keys: Collection[str]) -> Iterator[None]:
+    """An error inside at one of these keys of `[control]` blames the caller, not the file."""
+    try:
+        yield
+    except InputError as error:
+        table, _, place = error.place.partition(".")
+        if table != "control" or place.partition(".")[0] not in keys:
+            raise
+        raise InputError(error.cause, error.fix, place=place) from None
+
+
 def with_inputs(scenario: Scenario, given: Section) -> Scenario:
     """The scenario with some inputs replaced by those of a table like `[inputs]`."""
     units = {item.name: item.unit for item in scenario.load.inputs}
@@ -43,15 +63,25 @@ def with_inputs(scenario: Scenario, given: Section) -> Scenario:
     return replace(scenario, inputs={**scenario.inputs, **signals}, document=document)
 
 
+def with_signals(scenario: Scenario, signals: Mapping[str, Signal]) -> Scenario:
+    """The scenario with these inputs in place of its own."""
+    written = {
+        name: {"ramp" if own.linear else "steps": _pairs(scenario, own.times, own.values)}
+        for name, own in signals.items()
+    }
+    document = _written(scenario, "inputs", {**scenario.document.section("inputs").data, **written})
+    return replace(scenario, inputs={**scenario.inputs, **signals}, document=document)
+
+
 def with_commands(scenario: Scenario, times: Floats, sent: Mapping[str, Floats]) -> Scenario:
     """The scenario with these probabilities, per command, as its open-loop broadcasts."""
     commands = {n: Impulses(times[p > 0], p[p > 0]) for n, p in sent.items() if p.any()}
-    per_unit = scenario.load.hours_per_time_unit
-    written = {
-        name: {"at": np.column_stack([own.times / per_unit, own.probabilities]).tolist()}
-        for name, own in commands.items()
-    }
+    written = {n: {"at": _pairs(scenario, c.times, c.probabilities)} for n, c in commands.items()}
     return replace(scenario, commands=commands, document=_written(scenario, "commands", written))
+
+
+def _pairs(scenario: Scenario, hours: Floats, values: Floats) -> Any:
+    return np.column_stack([hours / scenario.load.hours_per_time_unit, values]).tolist()
 
 
 def _written(scenario: Scenario, key: str, table: Mapping[str, Any]) -> Section:

@@ -39,7 +39,9 @@ class Event:
     """1 - mean |power - reference| / mean |reference - baseline|."""
     out_of_reach: tuple[Stretch, ...] = ()
     costs: Mapping[str, float] = field(default_factory=dict)
-    """Under a price: of the "baseline", and of the run "with control"."""
+    """Under a price: "without control", "with control", and "as planned"."""
+    reductions: Mapping[str, float] = field(default_factory=dict)
+    """Of a plan's mean power from start to stop: "promised" and "delivered"; negative for a rise."""
 
 
 def shed_and_rebound(saved: Floats, excess: Floats) -> tuple[float, float, float]:

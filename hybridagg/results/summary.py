@@ -55,6 +55,8 @@ def _event(solution: Solution, event: Event) -> Iterator[tuple[str, str]]:
     yield "extra switches", f"{event.extra_switches:.3g} per unit"
     if event.costs:
         yield "cost", ", ".join(f"{number(cost)} {name}" for name, cost in event.costs.items())
+    for name, reduction in event.reductions.items():
+        yield f"{name} reduction", f"{number(reduction)} {power}"
     if event.tracking_error is not None:
         yield "tracking error", f"{number(event.tracking_error)} {power} (root mean square)"
     if event.precision is not None:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _FIRST_HEIGHT, _HEIGHT, _INPUT_HEIGHT = 3.2, 1.8, 1.3
 _LABEL_WIDTH = 16
 _CLOCK_STEPS = (1, 2, 3, 6, 12, 24, 48)
-_DASHED = ("model_", "reference")
+_DASHED = ("model_", "reference", "ceiling")
 _FAMILIES = {"units_": "units", "command_": "probability"}
 
 

@@ -127,9 +127,9 @@ def _checked(base: Scenario, values: Mapping[str, Any], options: Mapping[str, An
     solver = {name: value for name, value in options.items() if name not in ("scheme", "copies")}
     copies = options.get("copies", 1)
     if "control" in scenario.document.data:
-        from hybridagg.control.settings import read_settings
+        from hybridagg.control.goals import check_control
 
-        read_settings(scenario)
+        check_control(scenario)
         prepare(scenario, UNITS, copies)  # They are the plant's, whatever the model's scheme.
         copies = 1
     prepare(scenario, options.get("scheme"), copies, **solver)

@@ -1,0 +1,137 @@
+"""From a goal to the optimiser's problem, and from its answer to a scenario."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.control.coarsening import for_planning, in_steps_of
+from hybridagg.control.goals import Goal
+from hybridagg.control.optimiser import TOLERANCE, Problem, optimise
+from hybridagg.control.stages import Stages
+from hybridagg.control.trajectory import Trajectory, roll_out
+from hybridagg.control.variants import with_commands, with_signals
+from hybridagg.density.model import build_model
+from hybridagg.errors import InputError, warn
+from hybridagg.scenario import timeline
+from hybridagg.scenario.keys import SHORTEST_TIME
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.signals import INSTANT, Signal
+
+MOST_ENTRIES = 100_000_000
+"""Of cells times periods."""
+_SIGNS = {"reduce": 1.0, "increase": -1.0, "cheapest": 0.0}
+
+
+class Planner:
+    """One model, for this goal and for others that are like it but end no later."""
+
+    def __init__(self, goal: Goal, scheme: Any) -> None:
+        settings, (begin, *_, release, end) = goal.settings, goal.marks
+        levered = _moved(settings.believed, goal.held | goal.dimmed, np.array([begin, release]), 1)
+        short = in_steps_of(replace(levered, duration=end), goal.period)
+        bounds = _ranges(levered, settings.plant, settings.baseline)
+        self.model = build_model(for_planning(short, scheme), scheme, bounds)
+        if (entries := len(self.model.start) * len(goal.edges)) > MOST_ENTRIES:
+            cause = f"Cells times periods come to {entries:,}, past the limit of {MOST_ENTRIES:,}"
+            fix = "Give a longer period, fewer clusters or a larger cell_size"
+            raise InputError(cause, fix, levered.file, "control.period")
+        counts = [f"units_{mode.name}" for mode in levered.load.modes] if goal.comfort else []
+        sums = [f"sum_{state}" for state in goal.comfort]
+        self._stages = Stages(self.model, [settings.tuning.output, *sums])
+        self._counts = Stages(self.model, counts)
+
+    def solve(self, goal: Goal) -> tuple[Problem, Trajectory]:
+        problem = self._problem(goal)
+        best = optimise(problem)
+        if (excess := problem.excess(best)).max() > TOLERANCE:
+            period, reading = np.unravel_index(excess.argmax(), excess.shape)
+            limit = ["ceiling", *(f"comfort limit on {state}" for state in goal.comfort)][reading]
+            size = excess.max() * (problem.scales[period, 0] if not reading else 100)
+            warn(
+                f"No plan was found that keeps the {limit}: at {goal.edges[period]:.3g} h it is "
+                f"passed by {size:.4g}{'%' if reading else ''}. Loosen it, or give more levers."
+            )
+        return problem, best
+
+    def _problem(self, goal: Goal) -> Problem:
+        settings, edges, (begin, start, stop, release, _) = goal.settings, goal.edges, goal.marks
+        middles, idle = (edges[:-1] + edges[1:]) / 2, np.zeros((0, 1))
+        alone, q = self._stages.between(edges, settings.baseline), self._q(settings.baseline, begin)
+        readings = roll_out(alone, q, idle).readings
+        baseline = readings[:, 0]
+        scales = np.full(readings.shape, np.abs(baseline).mean() or 1.0)
+        if goal.comfort:
+            counts = roll_out(self._counts.between(edges, settings.baseline), q, idle).readings
+            units = counts.sum(axis=1)
+            scales[:, 1:] = np.outer(np.maximum(units, 1e-6), list(goal.comfort.values()))
+        least, most = readings - scales, readings + scales
+        least[:, 0], most[:, 0] = -np.inf, settings.ceiling_at(middles, baseline)
+        plant = _moved(settings.plant, goal.held, np.array([begin, release]), 1)
+        price = goal.price if goal.name == "cheapest" else None
+        return Problem(
+            self._stages.between(edges, plant, goal.dimmed),
+            self._q(plant, begin),
+            int(np.count_nonzero(middles < release)),
+            baseline,
+            least,
+            most,
+            scales,
+            _SIGNS[goal.name] * ((middles > start) & (middles < stop)),
+            period_prices(price or Signal.constant(0), edges),
+        )
+
+    def _q(self, scenario: Scenario, time: float) -> Floats:
+        stepper = self.model.stepper()
+        timeline.run(replace(self.model.scenario, inputs=scenario.inputs), stepper, until=time)
+        return stepper.q
+
+
+def _ranges(*scenarios: Scenario) -> dict[str, tuple[float, float]]:
+    """The least and the greatest value of each input in which the scenarios differ."""
+    ranges = {}
+    for name in scenarios[0].inputs:
+        if len(signals := {scenario.inputs[name] for scenario in scenarios}) > 1:
+            values = np.concatenate([signal.values for signal in signals])
+            ranges[name] = float(values.min()), float(values.max())
+    return ranges
+
+
+def period_prices(price: Signal, edges: Floats) -> Floats:
+    """What a unit of power costs from each edge to the next."""
+    return np.array([price.integral(a, b) for a, b in pairwise(edges)])
+
+
+def scheduled(goal: Goal, schedule: Floats) -> Scenario:
+    """The plant under the schedule, in open loop."""
+    edges, plant = goal.edges[: len(schedule) + 1], goal.settings.plant
+    plant = _moved(plant, goal.held, edges[[0, -1]], 1)
+    plant = _moved(plant, goal.dimmed, edges, schedule[:, -1])
+    ticks = np.maximum(edges[:-1], SHORTEST_TIME if goal.held else 0)
+    return with_commands(plant, ticks, dict(zip(plant.load.commands, schedule.T, strict=False)))
+
+
+def _moved(
+    scenario: Scenario, levers: Mapping[str, float], edges: Floats, shares: Floats | float
+) -> Scenario:
+    """From each edge to the next, the inputs go their share of the way to the levers' values."""
+    # A steady start is that of the inputs at time 0, which must stay as they are.
+    edges = np.maximum(edges, SHORTEST_TIME)
+    share = Signal(np.r_[0, edges], np.r_[0, np.broadcast_to(shares, len(edges) - 1), 0])
+    signals = {}
+    for name, goal in levers.items():
+        own = scenario.inputs[name]
+        times = np.unique(np.r_[own.times, share.times])
+        times = times[np.diff(times, prepend=-1) > INSTANT]
+        asked = times
+        if own.linear:  # A ramp jumps by two knots at one time.
+            asked = np.column_stack([times - 2 * INSTANT, times]).ravel()[1:]
+            times = times.repeat(2)[1:]
+        values, part = own.at(asked), share.at(asked)
+        partly = (part > 0) & (part < 1)
+        values[partly] += part[partly] * (goal - values[partly])
+        signals[name] = Signal(times, np.where(part == 1, goal, values), own.linear)
+    return with_signals(scenario, signals) if signals else scenario

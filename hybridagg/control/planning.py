@@ -1,0 +1,105 @@
+"""A plan: the schedule that best meets a goal, found on the model and played on the units."""
+
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.control.controller import prepare_model
+from hybridagg.control.goals import Goal, read_goal
+from hybridagg.control.outcome import Expected, report
+from hybridagg.control.planner import Planner, period_prices, scheduled
+from hybridagg.control.plant import Plants, drive
+from hybridagg.control.variants import naming_keywords, with_control
+from hybridagg.results.solution import Solution
+from hybridagg.runs import UNITS, solve_once
+from hybridagg.scenario.scenario import Scenario, SolverOptions
+from hybridagg.scenario.signals import INSTANT
+from hybridagg.solving import prepare
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """A schedule of commands and inputs, and what the model expects of it. `plan` makes one."""
+
+    scenario: Scenario
+    """With the schedule as its commands and inputs, so that any scheme can run it."""
+    edges: Floats
+    """Of the periods, in hours."""
+    power: Floats
+    """The mean in each period."""
+    baseline: Floats
+    reduction: float | None
+    """What is held from start to stop; negative for a rise, and None for the cheapest plan."""
+    saving: float | None
+    """For the cheapest plan: the baseline's cost less its own."""
+    _goal: Goal
+    _model: tuple[Any, SolverOptions]
+    _seconds: float
+
+    def play(self, copies: int = 1) -> Solution:
+        """Run the schedule on the unit simulator, without feedback, `copies` times over."""
+        started, settings = time.perf_counter() - self._seconds, self._goal.settings
+        played, _, copies = prepare(self.scenario, UNITS, copies)
+        plants, output, times = Plants(copies), settings.tuning.output, played.times
+        runs = drive(played, plants, output), drive(settings.baseline, plants, output)
+        model, baseline = (self._modelled(own) for own in (played, settings.baseline))
+        figures, reference = {}, np.full(len(times), np.nan)
+        if self.reduction is not None:
+            _, start, stop, *_ = self._goal.marks
+            during = (times > start - INSTANT) & (times < stop - INSTANT)
+            reference[during] = baseline[output][during] - self.reduction
+            saved = np.interp([start, stop], times, runs[1].energy - runs[0].energy)
+            delivered = float(saved[1] - saved[0]) / (stop - start)
+            figures["reductions"] = {"promised": self.reduction, "delivered": delivered}
+        if self._goal.price:
+            prices = period_prices(self._goal.price, times) / played.output_step
+            paid, unplanned = (float(prices @ np.diff(run.energy)) for run in runs)
+            figures["costs"] = {"without control": unplanned, "with control": paid}
+            if self.saving is not None:
+                figures["costs"]["as planned"] = unplanned - self.saving
+        expected = Expected(model[output], baseline[output], reference)
+        return report(settings, played, plants, runs, expected, started, **figures)
+
+    def _modelled(self, scenario: Scenario) -> Solution:
+        scheme, solver = self._model
+        return solve_once(
+            replace(scenario, load=self._goal.settings.believed.load, solver=solver), scheme
+        )
+
+    def __repr__(self) -> str:
+        gain = (
+            f"saving={self.saving:.4g}"
+            if self.saving is not None
+            else f"reduction={self.reduction:.4g}"
+        )
+        return f"Plan({self.scenario.name!r}, {len(self.power)} periods, {gain})"
+
+
+def plan(scenario: Scenario | str | Path, scheme: Any = None, **keys: Any) -> Plan:
+    """The schedule that best meets a goal: "reduce", "increase" or "cheapest".
+
+    The keywords are those of `[control]`, and override it: goal, start, stop, ceiling, basis,
+    price, levers, comfort, notice, release, period and the rest. `scheme` must be linear.
+    """
+    started = time.perf_counter()
+    scenario, scheme = prepare_model(scenario, scheme)
+    with naming_keywords(keys):
+        goal = read_goal(with_control(scenario, keys))
+    planner = Planner(goal, scheme)
+    problem, best = planner.solve(goal)
+    power, cheapest = best.readings[:, 0], goal.name == "cheapest"
+    return Plan(
+        scheduled(goal, best.schedule),
+        goal.edges,
+        power,
+        problem.baseline,
+        None if cheapest else problem.depth(best) * (1 if goal.name == "reduce" else -1),
+        float(problem.prices @ (problem.baseline - power)) if cheapest else None,
+        goal,
+        (scheme, planner.model.scenario.solver),
+        time.perf_counter() - started,
+    )
