@@ -2,91 +2,22 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import KDTree
 
-from hybridagg.arrays import Floats, Integers, Values
+from hybridagg.arrays import Floats, Values
 from hybridagg.load.kernels import Kernel
+from hybridagg.progress import progress
 from hybridagg.scenario import timeline
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.snapshot import Snapshot
 from hybridagg.scenario.stepping import Stepper
 
-Regime = tuple[int, ...]
-"""For each input, the level that it is at; -1 for a value that is at none."""
-
-
-@dataclass(frozen=True)
-class Bins:
-    """Equal bins along each state, the same in each mode. The outermost have no outer edge."""
-
-    shape: tuple[int, ...]
-    """The number of modes, and then of bins along each state."""
-    low: Floats
-    width: Floats
-
-    @classmethod
-    def covering(cls, scenario: Scenario, units: Stepper, count: int) -> Self:
-        """`count` bins along each state, over all that these units reach in the scenario."""
-        ends = []
-
-        def watch(_: int, stepper: Stepper) -> None:
-            states = stepper.snapshot().centre
-            ends.extend([states.min(axis=1), states.max(axis=1)])
-
-        timeline.run(scenario, units, at_row=watch)
-        low, width = np.min(ends, axis=0), np.ptp(ends, axis=0) / count
-        return cls((len(scenario.load.modes), *[count] * len(low)), low[:, None], width[:, None])
-
-    def __len__(self) -> int:
-        return math.prod(self.shape)
-
-    def of(self, units: Snapshot) -> Integers:
-        places = (units.centre - self.low) / np.where(self.width, self.width, np.inf)
-        return np.ravel_multi_index((units.mode, *places.astype(np.int64)), self.shape, "clip")
-
-    def holding(self, units: Floats) -> Snapshot:
-        mode, *places = np.indices(self.shape).reshape(len(self.shape), -1)
-        centre = self.low + (np.array(places) + 0.5) * self.width
-        return Snapshot(mode, centre, np.broadcast_to(self.width, centre.shape), units)
-
-    def nearest(self, visits: Floats) -> Integers:
-        """For each bin, the nearest that was visited: in the same mode, if there is one."""
-        places = np.indices(self.shape).reshape(len(self.shape), -1).T
-        places[:, 0] *= sum(self.shape)
-        visited = np.flatnonzero(visits)
-        return np.asarray(visited[KDTree(places[visited]).query(places)[1]])
-
-
-class Levels:
-    """The values that each input takes in a scenario, or `most` equal ranges if it takes more."""
-
-    def __init__(self, scenario: Scenario, most: int) -> None:
-        self._values: dict[str, Floats] = {}
-        self._edges: dict[str, Floats] = {}
-        for name, signal in scenario.inputs.items():
-            values = self._values[name] = np.unique(signal.values)
-            finite = values[np.isfinite(values)]
-            if len(finite) > (1 if signal.linear else most):
-                self._values[name] = values[np.isinf(values)]
-                self._edges[name] = np.linspace(finite[0], finite[-1], most + 1)
-
-    def of(self, inputs: Mapping[str, float]) -> Regime:
-        return tuple(self._level(name, inputs[name]) for name in self._values)
-
-    def _level(self, name: str, value: float) -> int:
-        values, edges = self._values[name], self._edges.get(name)
-        if value in values:
-            return int(values.searchsorted(value))
-        if edges is None or not np.isclose(value, np.clip(value, edges[0], edges[-1])):
-            return -1
-        return len(values) + int(edges[1:-1].searchsorted(value))
+from .binning import Bins, Levels, Regime
 
 
 def strongest(commands: Mapping[str, float]) -> tuple[float, tuple[tuple[str, float], ...]]:
@@ -97,75 +28,99 @@ def strongest(commands: Mapping[str, float]) -> tuple[float, tuple[tuple[str, fl
 
 def pieces(dt: float, step: float) -> tuple[int, float]:
     """How many equal steps of at most `step` make `dt`, and their length."""
-    count = max(math.ceil((dt - INSTANT) / step), 1)
-    return count, dt / count
+    count = math.ceil((dt - INSTANT) / step)
+    return count, dt / max(count, 1)
 
 
 class Counts:
-    """Takes simulated units through a scenario, and counts their moves under each regime.
+    """What units were seen to do, in one set of bins."""
 
-    A move is keyed by the regime and by what happened in it: a length of time, a broadcast, or a
-    change to another regime.
-    """
+    def __init__(self, bins: Bins, start: Snapshot) -> None:
+        self.bins, self._where = bins, bins.of(start)
+        self.start = np.bincount(self._where, minlength=len(bins)) / len(self._where)
+        self.moves: dict[Regime, dict[Hashable, Any]] = defaultdict(dict)
+        """By regime and by event: a length of time, a broadcast, or a change to a regime."""
+        self.sums: dict[Regime, Floats] = {}
+        """Per bin: the visits, and the sums over them of each output and each state."""
+
+    def move(self, regime: Regime, event: Hashable, reached: Snapshot) -> None:
+        places, shape = (self.bins.of(reached), self._where), (len(self.bins),) * 2
+        moves = sparse.csc_array((np.ones(len(self._where)), places), shape)
+        self.moves[regime][event] = moves + self.moves[regime].get(event, 0)
+
+    def visit(self, regime: Regime, now: Snapshot, outputs: Floats) -> None:
+        self._where = self.bins.of(now)
+        rows = (None, *outputs, *now.centre)
+        sums = [np.bincount(self._where, row, len(self.bins)) for row in rows]
+        self.sums[regime] = np.add(sums, self.sums.get(regime, 0.0))
+
+
+class Training:
+    """One run of simulated units through a scenario, counted in several sets of bins."""
 
     def __init__(
         self,
         scenario: Scenario,
         units: Stepper,
         parameters: Mapping[str, Values],
-        bins: Bins,
+        binnings: Sequence[Bins],
         levels: Levels,
         step: float,
     ) -> None:
-        self.bins, self.levels, self.step = bins, levels, step
+        self.scenario, self.levels, self.step = scenario, levels, step
         self.longest_step = units.longest_step
-        self.moves: dict[Regime, dict[Hashable, Any]] = defaultdict(dict)
-        self.sums: dict[Regime, Floats] = {}
-        """Per bin: the visits, and the sums over them of each output and each state."""
-        self._load, self._units, self._parameters = scenario.load, units, parameters
+        self.counts = [Counts(bins, units.snapshot()) for bins in binnings]
+        self.rows: list[dict[str, float]] = []
+        self._units, self._parameters = units, parameters
         self._outputs = [Kernel(mode.outputs) for mode in scenario.load.modes]
         self._inputs = scenario.inputs_at(0.0)
         self._regime = levels.of(self._inputs)
-        self._where = self._look()
-        self.start = np.bincount(self._where, minlength=len(bins)) / len(self._where)
+        self._look()
+        with progress(scenario.duration, "Counting") as update:
+            for interval in timeline.intervals(scenario, self.longest_step):
+                self._change(interval.inputs)
+                self._broadcast(interval.commands)
+                if interval.row is not None:
+                    self.rows.append(units.read())
+                self._change(interval.held)
+                self._advance(interval.dt)
+                update(interval.time)
 
-    def apply(self, inputs: Mapping[str, float], commands: Mapping[str, float]) -> None:
+    def _change(self, inputs: Mapping[str, float]) -> None:
         if inputs:
             self._inputs |= inputs
             self._units.apply(inputs)
             before, self._regime = self._regime, self.levels.of(self._inputs)
-            self._where = self._count(before, self._regime, self._look())
+            self._look((before, self._regime))
+
+    def _broadcast(self, commands: Mapping[str, float]) -> None:
         chance, scaled = strongest(commands)
         if chance:
             # A weak broadcast moves too few units to count, so a twin of them hears a strong one.
             twin = self._units.copy()
             twin.apply(commands=dict(scaled))
-            self._count(self._regime, scaled, self.bins.of(twin.snapshot()))
+            reached = twin.snapshot()
+            for counts in self.counts:
+                counts.move(self._regime, scaled, reached)
             self._units.apply(commands=commands)
-            self._where = self._look()
+            self._look()
 
-    def advance(self, dt: float) -> None:
+    def _advance(self, dt: float) -> None:
         count, length = pieces(dt, self.step)
         for _ in range(count):
             self._units.advance(length)
-            self._where = self._count(self._regime, length, self._look())
+            self._look((self._regime, length))
 
-    def _count(self, regime: Regime, event: Hashable, reached: Integers) -> Integers:
-        shape = (len(self.bins),) * 2
-        moves = sparse.csc_array((np.ones(len(reached)), (reached, self._where)), shape)
-        self.moves[regime][event] = moves + self.moves[regime].get(event, 0)
-        return reached
-
-    def _look(self) -> Integers:
-        """The bin of each unit, whose outputs and states are added to that bin's."""
-        now = self._units.snapshot()
-        states = {state.name: row for state, row in zip(self._load.states, now.centre, strict=True)}
-        outputs = np.zeros((len(self._load.outputs), len(now.mode)))
+    def _look(self, after: tuple[Regime, Hashable] | None = None) -> None:
+        """Count where the units are now, and their moves in the event that took them there."""
+        now, load = self._units.snapshot(), self.scenario.load
+        states = {state.name: row for state, row in zip(load.states, now.centre, strict=True)}
+        outputs = np.zeros((len(load.outputs), len(now.mode)))
         for mode, kernel in enumerate(self._outputs):
             values = kernel({**self._parameters, **self._inputs, **states})
             for row, value in zip(outputs, values, strict=True):
                 np.copyto(row, value, where=now.mode == mode)
-        where = self.bins.of(now)
-        sums = [np.bincount(where, row, len(self.bins)) for row in (None, *outputs, *now.centre)]
-        self.sums[self._regime] = np.array(sums) + self.sums.get(self._regime, 0.0)
-        return where
+        for counts in self.counts:
+            if after:
+                counts.move(*after, now)
+            counts.visit(self._regime, now, outputs)

@@ -12,20 +12,22 @@ from scipy import sparse
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.files.documents import Section
-from hybridagg.progress import progress
+from hybridagg.results.scores import main_column
+from hybridagg.scenario import timeline
 from hybridagg.scenario.census import resample
 from hybridagg.scenario.keys import MOST_UNITS, length_of_time, whole_number
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.snapshot import Snapshot
 from hybridagg.scenario.stepping import Stepper, check_signals
-from hybridagg.scenario.timeline import intervals
 from hybridagg.simulator.sample import Sample
 
-from .counting import Bins, Counts, Levels, Regime, pieces, strongest
+from .binning import Bins, Levels, Regime
+from .counting import Counts, Training, pieces, strongest
 
-USUAL_BINS = 1000
+TRIED_BINS = (2, 4, 6, 8, 12, 16, 24, 32)
+MOST_TRIED = 1000
 MOST_BINS = 100_000
-"""Of one mode, over all its states."""
+"""Both limits are on the bins of one mode, over all its states."""
 MOST_LEVELS = 100
 _SCOUTS = 500
 
@@ -34,8 +36,8 @@ _SCOUTS = 500
 class MarkovChain:
     """One Markov chain for all units, counted from a unit simulation. Not for arrivals.
 
-    It has `bins` bins along each state, and a matrix for each of at most `levels` levels of each
-    input. `units` units are simulated, and counted at each `step`.
+    It has `bins` bins along each state: by default as many as reproduce that simulation best.
+    Each input has at most `levels` levels. `units` units are simulated, and counted at each `step`.
     """
 
     name = "markov-chain"
@@ -49,33 +51,46 @@ class MarkovChain:
 
     def begin(self, scenario: Scenario) -> Stepper:
         assert scenario.population
-        population, root = scenario.population, 1 / len(scenario.load.states)
-        usual = min(40, int(USUAL_BINS**root + 1e-6))
-        given = Section({**vars(self), "bins": usual if self.bins is None else self.bins}, "")
-        count = whole_number(given, "bins", 1, int(MOST_BINS**root + 1e-6))
+        population, load = scenario.population, scenario.load
+        given, root = Section(dict(vars(self)), ""), 1 / len(load.states)
+        tried = [count for count in TRIED_BINS if count <= MOST_TRIED**root + 1e-6] or [1]
+        if self.bins is not None:
+            tried = [whole_number(given, "bins", 1, int(MOST_BINS**root + 1e-6))]
         levels = Levels(scenario, whole_number(given, "levels", 1, MOST_LEVELS))
         size, step = whole_number(given, "units", 1, MOST_UNITS), length_of_time(given, "step", 1)
 
-        scouts = Sample(scenario, resample(population, _SCOUTS), _SCOUTS, _SCOUTS)
-        bins, sample = Bins.covering(scenario, scouts, count), resample(population, size)
-        counts = Counts(scenario, Sample(scenario, sample, size, size), sample, bins, levels, step)
-        with progress(scenario.duration, "Counting") as update:
-            for interval in intervals(scenario, counts.longest_step):
-                counts.apply(interval.inputs, interval.commands)
-                counts.apply(interval.held, {})
-                if interval.dt:
-                    counts.advance(interval.dt)
-                update(interval.time)
-        return _Chain(scenario, counts, population.count * counts.start)
+        reached = _extremes(scenario, Sample(scenario, resample(population, _SCOUTS), _SCOUTS, 1))
+        binnings = [Bins.over(len(load.modes), reached, count) for count in tried]
+        sample = resample(population, size)
+        units = Sample(scenario, sample, size, population.count)
+        training = Training(scenario, units, sample, binnings, levels, step)
+        column = main_column(load)
+        trace = [row[column] for row in training.rows]
+        return min(
+            (_Chain(training, counts, population.count) for counts in training.counts),
+            key=lambda chain: np.linalg.norm(timeline.run(scenario, chain.copy())[column] - trace),
+        )
+
+
+def _extremes(scenario: Scenario, scouts: Stepper) -> Floats:
+    """For each state, the lowest and the highest value among the scouts at each row."""
+    ends = []
+
+    def watch(_: int, stepper: Stepper) -> None:
+        states = stepper.snapshot().centre
+        ends.extend([states.min(axis=1), states.max(axis=1)])
+
+    timeline.run(scenario, scouts, at_row=watch)
+    return np.transpose(ends)
 
 
 class _Chain:
     """The units in each bin, as a `Stepper`. It can do only what it has seen the units do."""
 
-    def __init__(self, scenario: Scenario, counts: Counts, start: Floats) -> None:
-        self.time, self.longest_step, self.q = 0.0, counts.longest_step, start
-        self._load, self._inputs = scenario.load, scenario.inputs_at(0.0)
-        self._bins, self._levels, self._step = counts.bins, counts.levels, counts.step
+    def __init__(self, training: Training, counts: Counts, units: float) -> None:
+        self.time, self.longest_step, self.q = 0.0, training.longest_step, units * counts.start
+        self._load, self._inputs = training.scenario.load, training.scenario.inputs_at(0.0)
+        self._bins, self._levels, self._step = counts.bins, training.levels, training.step
         self._regime = self._levels.of(self._inputs)
         self._matrices = {
             regime: {event: _stochastic(moves, self._bins) for event, moves in events.items()}
@@ -86,7 +101,8 @@ class _Chain:
             filled = sums[:, self._bins.nearest(sums[0])]
             self._means[regime] = filled[1:] / filled[0]
         self._integrals = np.zeros(len(self._load.outputs))
-        self.details = {"cells": int(np.count_nonzero(sum(s[0] for s in counts.sums.values())))}
+        visits = sum(sums[0] for sums in counts.sums.values())
+        self.details = {"cells": int(np.count_nonzero(visits)), "bins": self._bins.shape[1]}
 
     def _matrix(self, event: Hashable) -> Any:
         if (matrix := self._matrices.get(self._regime, {}).get(event)) is None:
@@ -112,7 +128,7 @@ class _Chain:
         wanted = pieces(dt, self._step)[1]
         counted = [key for key in self._matrices.get(self._regime, ()) if isinstance(key, float)]
         length = min(counted, key=lambda own: abs(own - wanted), default=self._step)
-        for done in range(pieces(dt, length)[0] if dt else 0):
+        for done in range(pieces(dt, length)[0]):
             share = min(dt / length - done, 1.0)
             moved = (1 - share) * self.q + share * (self._matrix(length) @ self.q)
             outputs = self._means[self._regime][: len(self._integrals)] @ (self.q + moved) / 2

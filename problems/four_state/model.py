@@ -108,15 +108,19 @@ class FourState:
         """The rank of the observability matrix from power alone, on those states; 3 is full."""
         return _reached(self._reduced(())[0].T, _MOVES.T @ _ON[:, None])
 
-    def gain(self, signals: str | Sequence[str] = SIGNALS, effort: float = 0.01) -> Floats:
-        """K of u = −K (x − equilibrium), which minimises ∫ |x − equilibrium|² + effort |u / pace|².
+    def gain(
+        self, signals: str | Sequence[str] = SIGNALS, effort: float = 0.1, power_weight: float = 100
+    ) -> Floats:
+        """K of u = −K e, for e = x − equilibrium. Its row is zero for a signal not in `signals`.
 
-        It has a row for each of `SIGNALS`, which is zero for one that is not among `signals`.
+        It minimises ∫ |e|² + power_weight (e of the share that is on)² + effort |u / pace|².
         """
-        if not 0 < effort < math.inf:
-            raise InputError(f"{effort:g} cannot be used", "Give a positive weight", place="effort")
-        a, b = self._reduced(signals)
-        cost = solve_continuous_are(a, b, np.eye(len(a)), effort * np.eye(len(SIGNALS)))
+        if not (0 < effort < math.inf and 0 <= power_weight < math.inf):
+            fix = "Give a positive effort, and a power_weight of 0 or more"
+            raise InputError("These weights cannot be used", fix)
+        (a, b), on = self._reduced(signals), _MOVES.T @ _ON
+        weights = np.eye(len(a)) + power_weight * np.outer(on, on)
+        cost = solve_continuous_are(a, b, weights, effort * np.eye(len(SIGNALS)))
         return np.asarray(self.pace / effort * b.T @ cost @ _MOVES.T)
 
     def respond(

@@ -44,7 +44,7 @@ def rebound_peaks(
     # A density model lays its cells out for the setpoints that its scenario holds.
     visited = np.append(first[name], setpoints)
     inputs = {own: Signal.constant(value) for own, value in first.items()}
-    inputs[name] = Signal(hours * np.arange(len(visited)), visited)
+    inputs[name] = Signal(np.arange(len(visited), dtype=float) * hours, visited)
     covering = replace(scenario, inputs=inputs, duration=hours * len(visited), output_step=hours)
     before = make_stepper(covering, scheme, **options)
     power = np.empty((len(sizes), READINGS))
