@@ -25,7 +25,8 @@ _MOST_SENSED_DRIFT = 0.01
 """Hz by which the frequency may move within a step, and within one over which it is sensed."""
 _STALE = 0.01
 """The losses are found anew when the generators' outputs have moved by this share of their sum."""
-_BALANCE = 2e-4
+_BALANCE = 1e-3
+"""The share of that sum by which the slack may differ from its part in the swing."""
 _MOST_ROUNDS = 8
 _TICKS_PER_HOUR = 3.6e9
 
