@@ -1,0 +1,118 @@
+"""The results, against pandapower called directly."""
+
+import copy
+
+import numpy as np
+import pytest
+
+import hybridagg as ha
+
+FARM, VILLAGE = 25, 35
+OTHERS = {
+    "load": "lamp.load.toml",
+    "population": {"count": 400},
+    "start": {"mode": "on", "states": {"x": 0}},
+    "buses": ["Farm", "Station"],
+    "power_factor": -0.6,
+}
+
+
+@pytest.fixture
+def direct(pp, ring):
+    def solved(loads, change=lambda net: None):
+        net = copy.deepcopy(ring[0])
+        change(net)
+        for bus, p, q in loads:
+            pp.create_load(net, bus, p, q)
+        pp.runpp(net, numba=False)
+        return net
+
+    return solved
+
+
+def assert_row_is(solution, row, net):
+    expected = {
+        "min_voltage_pu": net.res_bus.vm_pu.min(),
+        "max_line_loading_percent": net.res_line.loading_percent.max(),
+        "max_transformer_loading_percent": net.res_trafo.loading_percent.max(),
+        "losses_kw": 1000 * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()),
+        "ext_grid_supply_output_mw": net.res_ext_grid.p_mw.sum(),
+    }
+    for bus, name in net.bus.name.items():
+        expected[f"bus_{name.lower()}_voltage_pu"] = net.res_bus.vm_pu[bus]
+    for line, name in net.line.name.items():
+        expected[f"line_{name.lower()}_loading_percent"] = net.res_line.loading_percent[line]
+        expected[f"line_{name.lower()}_flow_mw"] = net.res_line.p_from_mw[line]
+    found = {column: solution[column][row] for column in expected}
+    assert found == pytest.approx(expected, rel=1e-6, abs=1e-6, nan_ok=True)
+
+
+@pytest.mark.parametrize("scheme", ["units", "characteristic"])
+def test_each_step_equals_a_direct_call(day, direct, scheme):
+    solution = ha.solve(day.replace({"network.populations.others": OTHERS}), scheme)
+    for row, level in enumerate([1, 2, 2]):
+        own = [(FARM, 0.3 * level, 0.225 * level), (VILLAGE, 0.6 * level, 0.45 * level)]
+        others = [(bus, 0.2, -0.2 * 4 / 3) for bus in (FARM, 15)]
+        assert_row_is(solution, row, direct(own + others))
+
+
+def test_bus_powers_sum_to_the_output_of_the_populations(day):
+    fridges = {"load": "refrigerator", "population": {"count": 50}, "buses": "loads"}
+    solution = ha.solve(day.replace({"network.populations": {"others": OTHERS, "cold": fridges}}))
+    on_buses = sum(solution[f"bus_{name}_power_kw"] for name in ("station", "farm", "village"))
+    cold = solution.populations["cold"]["power_kw"]
+    assert cold.min() > 0
+    assert on_buses == pytest.approx(np.array([900, 1800, 1800]) + 400 + cold, rel=1e-12)
+    assert solution["bus_village_power_kw"] == pytest.approx(np.array([600, 1200, 1200]) + cold)
+    supplied = 1000 * (solution["ext_grid_supply_output_mw"] + 0.2)
+    assert supplied == pytest.approx(on_buses + 1200 + solution["losses_kw"], rel=1e-7)
+
+
+def test_trips_schedules_and_scaling_take_effect(day, direct):
+    changes = {
+        "network.trips.South": "90 s",
+        "network.load_scaling": {"ramp": [["0 min", 1], ["2 min", 0.5]]},
+        "network.generators.Solar.schedule": {"steps": [["0 min", 0], ["2 min", "700 kW"]]},
+    }
+
+    def later(net):
+        net.line.loc[1, "in_service"], net.load["scaling"], net.sgen["p_mw"] = False, 0.4, 0.7
+
+    solution = ha.solve(day.replace(changes))
+    assert_row_is(solution, 2, direct([(FARM, 0.6, 0.45), (VILLAGE, 1.2, 0.9)], later))
+
+
+def test_a_peak_between_the_rows_is_found(day, direct):
+    spike = {"steps": [["0 s", 1], ["70 s", 12], ["80 s", 1]]}
+    solution = ha.solve(day.replace({"inputs.level": spike}))
+    net = direct([(FARM, 3.6, 2.7), (VILLAGE, 7.2, 5.4)])
+    assert solution["max_line_loading_percent"].max() < 30
+    assert solution.extremes["min_voltage_pu"] == pytest.approx(net.res_bus.vm_pu.min())
+    peak = solution.extremes["line_south_loading_percent"]
+    assert peak == pytest.approx(net.res_line.loading_percent[1])
+
+
+def test_lamps_that_sense_the_voltage_are_an_impedance(day, direct):
+    changes = {"network.voltage_input": "voltage", "network.step": "10 s", "inputs.level": 3}
+    solution = ha.solve(day.replace(changes | {"network.buses": ["Farm", "Station"]}))
+    voltages = np.array([solution[f"bus_{name}_voltage_pu"][-1] for name in ("farm", "station")])
+    powers = [solution[f"bus_{name}_power_kw"][-1] for name in ("farm", "station")]
+    assert powers == pytest.approx(1350 * voltages**2, rel=1e-6)
+    loads = [(bus, kw / 1000, 0.75 * kw / 1000) for bus, kw in zip((FARM, 15), powers, strict=True)]
+    assert_row_is(solution, -1, direct(loads))
+    assert solution["power_kw"][-1] == pytest.approx(sum(powers))
+    assert solution["uncontrolled_power_kw"][-1] == pytest.approx(2700)
+
+
+def test_a_network_from_python_is_used_and_left_as_it_was(day, ring):
+    solution = ha.solve(day.replace({"network.file": ring[0]}))
+    assert solution["losses_kw"] == pytest.approx(ha.solve(day)["losses_kw"], rel=1e-9)
+    assert (len(ring[0].load), len(ring[0].res_bus)) == (1, 0)
+
+
+def test_a_built_in_case(day, pp):
+    solution = ha.solve(day.replace({"network": {"case": "case9", "buses": [4]}}))
+    net = pytest.importorskip("pandapower.networks").case9()
+    pp.create_load(net, 4, 1.8)
+    pp.runpp(net, numba=False)
+    assert solution["bus_4_voltage_pu"][-1] == pytest.approx(net.res_bus.vm_pu[4], rel=1e-8)
