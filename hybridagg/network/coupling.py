@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.network.elements import Element
+from hybridagg.network.elements import BRANCHES, Element
 from hybridagg.network.extremes import JUST, crests, worst
 from hybridagg.network.flow import PowerFlow
 from hybridagg.network.populations import Recorded, Sensing, tabulate
@@ -106,6 +106,11 @@ class Coupling:
             self._trip(element)
         if self._machines and not self._swing:
             self._swing = self._begin_swing()
+        if self._swing and (not time or any(element.table in BRANCHES for element in due)):
+            self._balance(time)
+            for generator in self._machines:
+                if self._flow.is_cut_off(generator.element):
+                    self._trip(generator.element)
         if self._on_voltage:
             self._balance(time)
             voltages = self._flow.voltages
@@ -115,7 +120,7 @@ class Coupling:
             self._solve(time)
 
     def _trip(self, element: Element) -> None:
-        del self._trips[element]
+        self._trips.pop(element, None)
         self._tripped.add(element)
         self._flow.trip(element)
         for index, generator in enumerate(self._machines):
@@ -171,7 +176,7 @@ class Coupling:
         """Make the swing's demand that of the last power flow. Gives how far off it was."""
         self._solved_outputs = np.array([self._flow.output(g.element) for g in self._machines])
         self._own_load = self._flow.own_load
-        gap = float(np.nansum(self._solved_outputs) - swing.outputs(self._forcing(time)).sum())
+        gap = float(self._solved_outputs.sum() - swing.outputs(self._forcing(time)).sum())
         self._unaccounted += gap
         return abs(gap)
 

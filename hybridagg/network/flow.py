@@ -45,7 +45,7 @@ class PowerFlow:
         self._may_recycle = not (
             self._options.get("enforce_q_lims") or any(len(net.get(t, ())) for t in _NOT_RECYCLED)
         )
-        self._warm = False
+        self._warm, self._dead = False, set[Element]()
 
     def _set(self, element: Element, column: str, value: Any) -> None:
         self._net[element.table].at[element.index, column] = value
@@ -72,10 +72,23 @@ class PowerFlow:
                 "The network probably cannot carry that: use fewer units, more buses, or a lower "
                 "load_scaling",
             )
+        if not self._warm:
+            self._check_supply(time)
         self._warm = True
-        if len(dead := np.flatnonzero(np.isnan(self.voltages))):
-            cause = f"'{self._study.buses[dead[0]].label}' is cut off from supply at {time:.4g} h"
+
+    def _check_supply(self, time: float) -> None:
+        voltages = self._net.res_bus.vm_pu
+        dead = [bus for bus in self._study.elements.of("bus") if np.isnan(voltages[bus.index])]
+        if needed := [bus for bus in dead if bus in self._study.buses]:
+            cause = f"'{needed[0].label}' is cut off from supply at {time:.4g} h"
             raise self._section.error("", cause, "Connect it, or put its units on another bus")
+        if time and (new := [bus for bus in dead if bus not in self._dead]):
+            more = f" and {len(new) - 1} more buses" * (len(new) > 1)
+            warn(
+                f"{where(self._section)}the trip at {time:.4g} h cuts off '{new[0].label}'{more}. "
+                "The loads and generators there are lost."
+            )
+        self._dead = set(dead)
 
     def _converges(self, **options: Any) -> bool:
         library = pandapower()
@@ -104,7 +117,12 @@ class PowerFlow:
         return float(self._own_drawn @ supplied)
 
     def output(self, generator: Element) -> float:
-        return float(self._net[f"res_{generator.table}"].at[generator.index, "p_mw"])
+        power = self._net[f"res_{generator.table}"].at[generator.index, "p_mw"]
+        return float(np.nan_to_num(power))
+
+    def is_cut_off(self, generator: Element) -> bool:
+        bus = self._net[generator.table].at[generator.index, "bus"]
+        return bool(np.isnan(self._net.res_bus.at[bus, "vm_pu"]))
 
     def read(self) -> dict[str, float]:
         """The result's columns for the last power flow."""

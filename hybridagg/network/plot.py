@@ -65,7 +65,7 @@ def _draw(
 
 
 def _draw_frequency(whole: Axes, close: Axes, solution: NetworkSolution) -> None:
-    hours, hertz = solution.frequency(uncontrolled=True)
+    hours, hertz = solution.frequencies[solution.prefixes[-1]]
     event = min(solution.layout.trips.values(), default=hours[np.abs(hertz - hertz[0]).argmax()])
     for (hours, hertz), style in zip(solution.frequencies.values(), _STYLES, strict=False):
         whole.plot(hours, hertz, color="C0", **style)

@@ -1,7 +1,7 @@
 """A scenario with a `[network]` table, run with the populations' response and without it."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,7 +10,7 @@ from hybridagg.arrays import Floats
 from hybridagg.control.controller import Policy
 from hybridagg.control.loop import solve_controlled
 from hybridagg.control.settings import read_settings
-from hybridagg.errors import InputError
+from hybridagg.errors import InputError, warn
 from hybridagg.network.coupling import Coupling, Course
 from hybridagg.network.populations import Recorded, Sensing, at_nominal, record
 from hybridagg.network.reader import read_study, with_network
@@ -47,21 +47,20 @@ def solve_network(
     course, solutions = _run(study, members)
     table = _joined(study, [solution.table for solution in solutions], course.table)
     frequencies, extremes = {"": course.frequency}, dict(course.extremes)
-    if any(member.responding is not member.uncontrolled for member in members):
-        plain = Coupling(study, [member.uncontrolled for member in members], []).run()
+    if plain := _run_without_response(study, members):
         powers = [{POWER: member.uncontrolled.table[POWER]} for member in members]
         without = _joined(study, powers, plain.table)
         _add(study, table, {UNCONTROLLED + name: values for name, values in without.items()})
         frequencies[UNCONTROLLED] = plain.frequency
         extremes |= {UNCONTROLLED + name: value for name, value in plain.extremes.items()}
-    own = solutions[0]
+    own = replace(
+        solutions[0],
+        scenario=with_network(solutions[0].scenario, scenario.document.data["network"]),
+        table=table,
+        details={**solutions[0].details, "seconds": time.perf_counter() - started},
+    )
     return NetworkSolution(
-        **vars(own)
-        | {
-            "scenario": with_network(own.scenario, scenario.document.data["network"]),
-            "table": table,
-            "details": {**own.details, "seconds": time.perf_counter() - started},
-        },
+        **vars(own),
         layout=study.layout,
         extremes=extremes,
         populations={placed.name: s for placed, s in zip(others, solutions[1:], strict=True)},
@@ -135,8 +134,18 @@ def _run(study: Study, members: list[_Member]) -> tuple[Course, list[Solution]]:
     return course, solutions
 
 
+def _run_without_response(study: Study, members: list[_Member]) -> Course | None:
+    if all(member.responding is member.uncontrolled for member in members):
+        return None
+    try:
+        return Coupling(study, [member.uncontrolled for member in members], []).run()
+    except InputError as error:  # That the network fails without the response is a finding.
+        warn(f"Without the response, {error.cause}. The result leaves that run out.")
+        return None
+
+
 def _joined(
-    study: Study, populations: list[Mapping[str, Floats]], network: Mapping[str, Floats]
+    study: Study, populations: Sequence[Mapping[str, Floats]], network: Mapping[str, Floats]
 ) -> dict[str, Floats]:
     """All columns of the scenario's own population, the power of each other, and the network's."""
     table = dict(populations[0])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,6 +10,7 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.network.elements import Element
 from hybridagg.network.study import Layout
+from hybridagg.results.density import Density
 from hybridagg.results.solution import Solution
 
 if TYPE_CHECKING:
@@ -40,7 +41,9 @@ class NetworkSolution(Solution):
         """Hours and Hz, at times that are close enough to show a swing between the rows."""
         if not self.frequencies:
             raise InputError("The frequency was not followed", "Add a table [network.frequency]")
-        return self.frequencies[self.prefixes[-1] if uncontrolled else ""]
+        if uncontrolled and UNCONTROLLED not in self.frequencies:
+            raise InputError("There is no run without the response", "Leave `uncontrolled` out")
+        return self.frequencies[UNCONTROLLED if uncontrolled else ""]
 
     def busiest(self, count: int) -> list[Element]:
         """The branches that `watch` names, or else the `count` most loaded in either run."""
@@ -57,6 +60,12 @@ class NetworkSolution(Solution):
     def in_si(self) -> Solution:
         populations = {name: own.in_si() for name, own in self.populations.items()}
         return Solution.in_si(replace(self, populations=populations))
+
+    def _densities(self, times: Sequence[float]) -> Iterator[Density]:
+        if self.restart is None:
+            cause = "A population that senses the network keeps no density"
+            raise InputError(cause, "Give it the frequency or the voltage in [inputs] instead")
+        return super()._densities(times)
 
     def plot(self, columns: str | Iterable[str] | None = None, *, inputs: bool = True) -> Figure:
         """The given columns; or else powers, loadings, voltage, losses and frequency."""

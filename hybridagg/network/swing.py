@@ -55,7 +55,7 @@ class Swing:
     def outputs(self, forcing: Forcing) -> Floats:
         """Each machine's electrical power: its turbine's, and what its rotor gives up."""
         slope = self._slope(self.state, forcing.demand, forcing.own_load)
-        return self.state[1:] - self._inertia * slope
+        return np.asarray(self.state[1:] - self._inertia * slope)
 
     def _slope(self, state: Floats, demand: float, own_load: float) -> float:
         surplus = state[1:].sum() - demand - self._damping * own_load * state[0]

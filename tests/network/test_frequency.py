@@ -80,3 +80,23 @@ def test_a_collapse_is_reported(trip):
     changes = {"network.frequency": {"damping": 0, "droop": np.inf}, "network.generators": None}
     with pytest.raises(ha.InputError, match="the system collapses"):
         ha.solve(trip.replace(changes))
+
+
+def test_a_collapse_that_the_response_averts_is_a_warning(trip):
+    changes = {
+        "network.frequency": {"damping": 0},
+        "network.generators": {"Big": {"max_output": 148}, "Small": {"max_output": 55}},
+        "network.frequency_input": "frequency",
+    }
+    with pytest.warns(ha.ResultWarning, match="Without the response.*collapses"):
+        solution = ha.solve(trip.replace(changes), "characteristic")
+    assert solution["power_kw"][-1] == pytest.approx(3000, rel=0.05)
+    assert "uncontrolled_power_kw" not in solution.columns
+    assert solution.plot().axes
+
+
+def test_a_generator_that_a_line_cuts_off_is_lost_too(trip):
+    with pytest.warns(ha.ResultWarning, match="cuts off 'Two'"):
+        solution = ha.solve(trip.replace({"network.trips": {"line 1": "5 s"}}))
+    fall = 50 / ((300 + 40) / 0.05 / 50 + RELIEF)
+    assert 50 - solution["frequency_hz"][-1] == pytest.approx(fall, rel=1e-5)
