@@ -23,6 +23,7 @@ from hybridagg.density.scheme import RateScheme, Scheme
 from hybridagg.density.spectrum import MOST_EIGENVALUES, slowest_eigenvalues
 from hybridagg.density.steady import steady_state
 from hybridagg.density.stepper import DensityStepper, first_density
+from hybridagg.density.twins import with_twins
 from hybridagg.density.unrolling import arrivals_over, generator_of
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.documents import Section
@@ -229,7 +230,8 @@ def build_model(
         for name, (low, high) in (bounds or {}).items()
     }
     with _errors_in(scenario):
-        return Model(*explore(make_plan(scenario, scheme, limits, refinement), any_timing=True))
+        plan = make_plan(scenario, scheme, limits, refinement)
+        return Model(*with_twins(*explore(plan, any_timing=True)))
 
 
 def begin(scenario: Scenario, scheme: Scheme, refinement: float = 1.0) -> DensityStepper:

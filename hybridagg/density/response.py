@@ -8,7 +8,7 @@ way, and a system is realised from the difference, by the singular vectors of it
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -33,6 +33,9 @@ ACCURACY = 0.01
 _FEWEST_STEPS, _MOST_STEPS = 256, 4096
 _SHARE_OF_THE_RANGE = 0.05
 _SMALL_PROBABILITY = 1e-5
+_STILL = ACCURACY / 5
+_MARGIN = 1e-7
+"""Between the poles and the unit circle."""
 
 
 def linear_response(
@@ -68,7 +71,7 @@ def linear_response(
     steady, row = model.steady_state(inputs, dt), model.rows.index(output)
     below, above = (_outputs(model, steady, inputs, to, value, row, dt) for value in (low, high))
     slopes = ((one - other) / (high - low) for one, other in zip(above, below, strict=True))
-    return _realise(*_until_settled(slopes, dt), order, dt)
+    return _realise(_until_settled(slopes), order, dt)
 
 
 def _either_side(
@@ -101,44 +104,74 @@ def _outputs(
         q = step @ q
 
 
-def _until_settled(values: Iterator[float], dt: float) -> tuple[Floats, float]:
-    """The step response, and the value to which it comes."""
+def _until_settled(values: Iterator[float]) -> Floats:
     response: list[float] = []
     with progress(_MOST_STEPS, "Following a step") as update:
-        while True:
+        while len(response) < _MOST_STEPS:
             response += islice(values, _FEWEST_STEPS)
             update(len(response))
-            late = np.array(response[len(response) * 2 // 3 :])
-            settled = np.ptp(late) <= ACCURACY / 5 * np.abs(response).max()
-            if settled or len(response) >= _MOST_STEPS:
+            if _has_settled(np.array(response)):
                 break
-    if not settled:
+    return np.array(response)
+
+
+def _has_settled(response: Floats) -> bool:
+    return bool(np.ptp(response[-len(response) // 3 :]) <= _STILL * np.abs(response).max())
+
+
+def _final_value(response: Floats, dt: float) -> float:
+    """The level at which the response comes to rest, or about which it still rings."""
+    thirds = np.array_split(response, 3)[1:]
+    before, final = (np.average(part, weights=np.hanning(len(part))) for part in thirds)
+    if not _has_settled(response) and abs(final - before) > _STILL * np.abs(response).max():
         warn(
             f"The response has not settled after {len(response) * dt:.3g} h, so the system's gain "
             "at rest is uncertain. Give a longer dt."
         )
-    late = late[len(late) // 2 :] if settled else late
-    return np.array(response), float(np.average(late, weights=np.hanning(len(late))))
+    return float(final)
 
 
-def _realise(response: Floats, final: float, order: int | None, dt: float) -> Any:
-    from scipy.linalg import hankel
+def _realise(response: Floats, order: int | None, dt: float) -> Any:
     from scipy.signal import StateSpace
-    from sklearn.utils.extmath import randomized_svd
 
-    transient, allowed = response - final, ACCURACY * np.abs(response).max()
-    vectors = randomized_svd(hankel(transient), MOST_ORDER, n_iter=2, random_state=0)[0]
-    shift, first = vectors[:-1].T @ vectors[1:], vectors.T @ transient
-    for size in [order] if order else range(1, MOST_ORDER + 1):
-        a, c, x = shift[:size, :size], vectors[0, :size], first[:size]
-        if (missed := np.abs(_free_motion(a, c, x, len(transient)) - transient).max()) <= allowed:
+    final, peak = _final_value(response, dt), np.abs(response).max()
+    transient, best = response - final, None
+    sizes = [order] if order else range(1, MOST_ORDER + 1)
+    for a, c, x in _fits(transient, sizes, ended=_has_settled(response)):
+        missed = np.abs(_free_motion(a, c, x, len(transient)) - transient).max()
+        if best is None or missed < best[0]:
+            best = missed, a, c, x
+        if missed <= ACCURACY * peak:
             break
-    else:
-        if order is None:
-            share = missed / np.abs(response).max()
-            warn(f"Even at order {MOST_ORDER} the system misses the step response by {share:.1%}.")
+    assert best
+    missed, a, c, x = best
+    if order is None and missed > ACCURACY * peak:
+        warn(
+            f"The best system of order {MOST_ORDER} or less misses the step response by up to "
+            f"{missed / peak:.1%} of its peak. Larger cells or a longer dt give a simpler response."
+        )
     # The step response of this system is final + c aᵏ x.
     return StateSpace(a, (a @ x - x)[:, None], c[None], final + c @ x, dt=dt)
+
+
+def _fits(
+    transient: Floats, sizes: Iterable[int], *, ended: bool
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """For each size, a stable a with the c and x that make c aᵏ x resemble the transient."""
+    from scipy.linalg import hankel
+    from sklearn.utils.extmath import randomized_svd
+
+    # Zeros may continue a transient that has ended, and they make each a a contraction.
+    rows = len(transient) if ended else len(transient) // 2
+    matrix = hankel(transient) if ended else hankel(transient[:rows], transient[rows - 1 :])
+    vectors = randomized_svd(matrix, MOST_ORDER, n_iter=2, random_state=0)[0]
+    shift, first = vectors[:-1].T @ vectors[1:], vectors.T @ transient[:rows]
+    for size in sizes:
+        a, last = shift[:size, :size], vectors[-1, :size]
+        if not ended:
+            a = np.linalg.lstsq(np.eye(size) - np.outer(last, last), a, rcond=None)[0]
+            a /= max(np.abs(np.linalg.eigvals(a)).max() + _MARGIN, 1)
+        yield a, vectors[0, :size], first[:size]
 
 
 def _free_motion(a: Floats, c: Floats, x: Floats, steps: int) -> Floats:
