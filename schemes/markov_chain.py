@@ -44,7 +44,7 @@ class MarkovChain:
     bins: int | None = None
     levels: int = 8
     units: int = 5000
-    step: float | str = "1 min"
+    step: float | str | None = None
 
     def applies_to(self, scenario: Scenario) -> bool:
         return scenario.population is not None and scenario.arrivals is None
@@ -57,7 +57,10 @@ class MarkovChain:
         if self.bins is not None:
             tried = [whole_number(given, "bins", 1, int(MOST_BINS**root + 1e-6))]
         levels = Levels(scenario, whole_number(given, "levels", 1, MOST_LEVELS))
-        size, step = whole_number(given, "units", 1, MOST_UNITS), length_of_time(given, "step", 1)
+        size = whole_number(given, "units", 1, MOST_UNITS)
+        step = max(1 / 60, scenario.duration / 1000)
+        if self.step is not None:
+            step = length_of_time(given, "step", 1)
 
         reached = _extremes(scenario, Sample(scenario, resample(population, _SCOUTS), _SCOUTS, 1))
         binnings = [Bins.over(len(load.modes), reached, count) for count in tried]
