@@ -14,7 +14,6 @@ from hybridagg.scenario.scenario import Scenario
 
 CLUSTERS = 8
 """Commands and feedback scatter the units' phases, so that a few clusters serve."""
-PLANNING_CLUSTERS = 16
 _CELLS_IF_READ, _CELLS_IF_UNREAD = (16, 64), (0.5, 6)
 """The most cells across one cycle, and across all that the inputs make a state cover; for a state
 that the transitions read, and for one that acts through the flow alone."""
@@ -33,13 +32,13 @@ def switching_axes(load: Load) -> list[int]:
     return [axis for axis, state in enumerate(load.states) if state.name in read]
 
 
-def coarsened(scenario: Scenario, scheme: Any, clusters: int = CLUSTERS) -> Scenario:
+def coarsened(scenario: Scenario, scheme: Any) -> Scenario:
     """The scenario with few clusters and wide cells, wherever its `[solver]` leaves them open.
 
     Timers keep the engine's own cells, on which they do not diffuse.
     """
     load, solver = scenario.load, scenario.solver
-    scenario = replace(scenario, solver=replace(solver, clusters=solver.clusters or clusters))
+    scenario = replace(scenario, solver=replace(solver, clusters=solver.clusters or CLUSTERS))
     names = {state.name for state in load.states}
     open_axes = [
         axis
@@ -65,14 +64,11 @@ def coarsened(scenario: Scenario, scheme: Any, clusters: int = CLUSTERS) -> Scen
 
 
 def for_planning(scenario: Scenario, scheme: Any) -> Scenario:
-    """The same for a plan, which has no feedback to mend its model, and so more clusters.
-
-    A load that has nothing but timers takes each output step at once, by one whole cell.
-    """
+    """The same, but a load of nothing but timers takes an output step at once, by one cell."""
     load, solver, step = scenario.load, scenario.solver, scenario.output_step
     flows = list(zip(*(mode.flow for mode in load.modes), strict=True))
     if not all(speed.is_number for flow in flows for speed in flow):
-        return coarsened(scenario, scheme, PLANNING_CLUSTERS)
+        return coarsened(scenario, scheme)
     step = min(solver.time_step or step, step)
     sizes = {
         state.name: step * min(abs(float(speed)) for speed in flow if speed != 0)

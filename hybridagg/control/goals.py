@@ -75,12 +75,10 @@ def read_goal(scenario: Scenario) -> Goal:
     marks = _marks(section, scenario, settings, name)
     levers = _levers(section.section("levers"), scenario.load)
     dimmed = {key: value for key, value in levers.items() if _can_dim(scenario.load, key)}
-    if dimmed and not _can_dim(scenario.load, *dimmed):
-        raise section.error("levers", "these inputs multiply each other", "Give one of them")
     held = {key: value for key, value in levers.items() if key not in dimmed}
     if not (dimmed or scenario.load.commands):
         cause = f"the load '{scenario.load.name}' answers no command, and no lever can be dimmed"
-        raise section.error("levers", cause, "Give an input in which the load is linear")
+        raise section.error("levers", cause, "Give an input that no condition reads")
     period = _period(section, scenario, settings, marks[-1] - marks[0])
     comfort = _comfort(section.section("comfort"), scenario.load)
     return Goal(settings, name, marks, period, price, held, dimmed, comfort)
@@ -138,19 +136,14 @@ def _levers(section: Section, load: Load) -> dict[str, float]:
     return levers
 
 
-def _can_dim(load: Load, *names: str) -> bool:
-    """Whether the density's equation is linear in these inputs, so that its matrices blend."""
-    inputs = {symbol(name) for name in names}
-    linear = [e for mode in load.modes for e in (*mode.flow, *mode.outputs)]
-    linear += [t.rate for t in load.transitions if t.rate is not None]
-    free = [e for mode in load.modes for e in mode.noise]
-    free += [e for t in load.transitions for e in (t.when, t.only_if, *t.reset.values())]
-    linear = [e for e in linear if e.has(*inputs)]
-    free += [part for e in linear for part in e.atoms(sympy.core.relational.Relational)]
-    free += [part for e in linear for part in e.atoms(sympy.core.function.Application)]
-    if any(e is not None and e.has(*inputs) for e in free if not isinstance(e, sympy.Piecewise)):
-        return False
-    return not any(e.diff(name).has(*inputs) for e in linear for name in inputs)
+def _can_dim(load: Load, name: str) -> bool:
+    """Whether no condition reads the input, so that the load changes gradually with it."""
+    terms = [e for mode in load.modes for e in (*mode.flow, *mode.noise, *mode.outputs)]
+    terms += [e for t in load.transitions for e in (t.when, t.only_if, t.rate, *t.reset.values())]
+    steps = sympy.core.relational.Relational, sympy.floor, sympy.ceiling
+    return not any(
+        part.has(symbol(name)) for e in terms if e is not None for part in e.atoms(*steps)
+    )
 
 
 def _comfort(section: Section, load: Load) -> dict[str, float]:

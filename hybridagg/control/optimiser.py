@@ -8,6 +8,7 @@ rolled out on the true matrices, and kept only if it is better there.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,15 +16,15 @@ from scipy.optimize import linprog
 
 from hybridagg.arrays import Flags, Floats
 from hybridagg.control.stages import Stage
-from hybridagg.control.trajectory import Trajectory, roll_out, sensitivities
+from hybridagg.control.trajectory import Trajectory, roll_out, sensitivities, strengths
 from hybridagg.progress import progress
 
 TOLERANCE = 2e-3
 """A limit counts as kept within this share of its scale."""
-_PENALTY, _EFFORT = 3.0, 2e-3
+_PENALTY, _EFFORT = 3.0, 0.01
 """In the objective's scale: the price of breaking one limit, and of pulling every lever in full."""
 _MOST_PROGRAMS, _BISECTIONS = 30, 10
-_FIRST_RADIUS, _LEAST_RADIUS, _LEAST_GAIN = 0.25, 0.005, 2e-4
+_FIRST_RADIUS, _LEAST_RADIUS, _LEAST_GAIN = 0.25, 0.005, 1e-3
 _BEYOND_REACH = 1e6
 _NEAR = 0.2
 """A limit that is further away than this, in its scale, is left out of the program."""
@@ -70,27 +71,37 @@ class Problem:
         aim = self.costs @ trajectory.readings[:, 0] - self.depth(trajectory) / self.scales[0, 0]
         return float(aim + _PENALTY * broken + _EFFORT * trajectory.schedule.sum() / self.acting)
 
-    def follow(self, schedule: Floats, depth: float) -> Trajectory:
-        """The schedule, bent as needed to hold this depth and to keep the limits on power."""
+    def follow(self, schedule: Floats, depth: float, powers: Floats | float = np.nan) -> Trajectory:
+        """The schedule, bent to hold this depth, and any of these powers, within the limits."""
         band = np.column_stack([self.least[:, 0], self.most[:, 0]])
-        target = np.clip(self.baseline - self.held * depth, *band.T)
-        band[self.held != 0] = target[self.held != 0, None]
+        target = np.where(self.held, self.baseline - self.held * depth, powers)
+        given = ~np.isnan(target)
+        band[given] = np.clip(target, *band.T)[given, None]
         return roll_out(self.stages, self.start, schedule, band)
+
+
+class _Step(NamedTuple):
+    """A schedule, and what the linear program expects of it."""
+
+    schedule: Floats
+    depth: float
+    powers: Floats | float
+    merit: float
 
 
 def optimise(problem: Problem) -> Trajectory:
     best, radius = _first_guess(problem), _FIRST_RADIUS
-    watched = np.zeros(problem.most.shape, bool)
-    watched[:, 1:] = True  # No feedback keeps these readings within their limits.
+    # Limits on states are kept by holding each period to the power that the program expects of it.
+    watched = np.full(problem.most.shape, problem.most.shape[1] > 1)
     program = None
     with progress(_MOST_PROGRAMS, "Planning") as update:
         for done in range(_MOST_PROGRAMS):
             near = watched | (problem.excess(best) > -_NEAR)
             program = program or _linearised(problem, best, near)
-            schedule, depth, merit = program(radius)
+            schedule, depth, powers, merit = program(radius)
             if problem.merit(best) - merit < _LEAST_GAIN:
                 break
-            trial = problem.follow(schedule, depth)
+            trial = problem.follow(schedule, depth, powers)
             watched |= (surprises := (problem.excess(trial) > 0) & ~near)
             gain = (problem.merit(best) - problem.merit(trial)) / (problem.merit(best) - merit)
             if gain > 0 or surprises.any():
@@ -127,15 +138,13 @@ def _deepest(problem: Problem, schedule: Floats) -> Trajectory:
     return best
 
 
-def _linearised(
-    problem: Problem, around: Trajectory, near: Flags
-) -> Callable[[float], tuple[Floats, float, float]]:
-    """Gives a function from a radius to the best schedule within it, its depth and its merit.
+def _linearised(problem: Problem, around: Trajectory, near: Flags) -> Callable[[float], _Step]:
+    """Gives a function from a radius to the best step within it.
 
     The variables are the levers' changes, the depth, and a slack for each limit.
     """
     now, held, scale = around.schedule, problem.held, problem.scales[0, 0]
-    needed = near & (np.isfinite(problem.least) | np.isfinite(problem.most))
+    needed = near.copy()
     needed[held != 0, 0] = True
     period, reading = np.nonzero(needed)
     weights = np.zeros((*needed.shape, len(period) + 1))
@@ -155,21 +164,31 @@ def _linearised(
     )
     objective = np.r_[cost_slope + _EFFORT / problem.acting, -1, np.full(len(room), _PENALTY)]
     constant = problem.costs @ around.readings[:, 0] + _EFFORT * now.sum() / problem.acting
+    # A lever that could move the power many times over is trusted less far.
+    reach = 1 / np.maximum(strengths(problem.stages, around) / scale, 1)
     depths = (-np.inf, np.inf) if held.any() else (0, 0)
 
-    def solve(radius: float) -> tuple[Floats, float, float]:
-        box = np.clip(now[..., None] + [-radius, radius], 0, 1)
+    def solve(radius: float) -> _Step:
+        box = np.clip(now[..., None] + reach[..., None] * [-radius, radius], 0, 1)
         while True:
             changes = (box - now[..., None]).reshape(-1, 2)
             bounds = np.vstack([changes, depths, np.tile([0, np.inf], (len(room), 1))])
             answer = linprog(objective, matrix, np.r_[room, departure], bounds=bounds)
             if not answer.success:
-                return now, problem.depth(around), np.inf
+                return _Step(now, problem.depth(around), np.nan, np.inf)
             schedule = np.clip(now + answer.x[: now.size].reshape(now.shape), 0, 1).round(9)
             chances = schedule[:, :-1]
             if np.count_nonzero(chances, axis=1).max() <= 1:
-                return schedule, answer.x[now.size] * scale, answer.fun + constant
-            # One broadcast is one command: the weaker ones are struck out.
-            box[:, :-1][np.arange(chances.shape[1]) != chances.argmax(axis=1)[:, None]] = 0
+                powers = np.full(needed.shape, np.nan)
+                change = slopes @ answer.x[: now.size] * problem.scales[needed]
+                powers[needed] = around.readings[needed] + change
+                powers[np.flatnonzero(~schedule.any(axis=1))] = np.nan  # Silence is not bent.
+                depth = answer.x[now.size] * scale
+                return _Step(schedule, depth, powers[:, 0], answer.fun + constant)
+            # A broadcast is one command: the present one if it is still wanted, else the likeliest.
+            kept = (chances + (chances * now[:, :-1] > 0)).argmax(axis=1)
+            struck = np.arange(chances.shape[1]) != kept[:, None]
+            box[:, :-1][struck & (now[:, :-1] == 0)] = 0
+            box[:, :-1][struck & (chances[np.arange(len(kept)), kept] > 0)[:, None]] = 0
 
     return solve

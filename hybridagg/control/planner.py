@@ -39,10 +39,10 @@ class Planner:
             cause = f"Cells times periods come to {entries:,}, past the limit of {MOST_ENTRIES:,}"
             fix = "Give a longer period, fewer clusters or a larger cell_size"
             raise InputError(cause, fix, levered.file, "control.period")
-        counts = [f"units_{mode.name}" for mode in levered.load.modes] if goal.comfort else []
+        counts = [f"units_{mode.name}" for mode in levered.load.modes]
         sums = [f"sum_{state}" for state in goal.comfort]
         self._stages = Stages(self.model, [settings.tuning.output, *sums])
-        self._counts = Stages(self.model, counts)
+        self._counts = Stages(self.model, [settings.tuning.output, *counts])
 
     def solve(self, goal: Goal) -> tuple[Problem, Trajectory]:
         problem = self._problem(goal)
@@ -66,7 +66,7 @@ class Planner:
         scales = np.full(readings.shape, np.abs(baseline).mean() or 1.0)
         if goal.comfort:
             counts = roll_out(self._counts.between(edges, settings.baseline), q, idle).readings
-            units = counts.sum(axis=1)
+            units = counts[:, 1:].sum(axis=1)
             scales[:, 1:] = np.outer(np.maximum(units, 1e-6), list(goal.comfort.values()))
         least, most = readings - scales, readings + scales
         least[:, 0], most[:, 0] = -np.inf, settings.ceiling_at(middles, baseline)

@@ -62,7 +62,9 @@ class Plan:
             if self.saving is not None:
                 figures["costs"]["as planned"] = unplanned - self.saving
         expected = Expected(model[output], baseline[output], reference)
-        return report(settings, played, plants, runs, expected, started, **figures)
+        solution = report(settings, played, plants, runs, expected, started, **figures)
+        price = {"price": self._goal.price.at(times)} if self._goal.price else {}
+        return replace(solution, table={**solution.table, **price})
 
     def _modelled(self, scenario: Scenario) -> Solution:
         scheme, solver = self._model

@@ -15,10 +15,17 @@ from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.timeline import intervals
 
+_NODES = 4
+DIMMING_LEVELS = 9
+"""Between them the matrices are interpolated. Two would stand for units that get all or nothing."""
+
 
 @dataclass(frozen=True)
 class Passage:
-    """One period: q becomes G q + d, and the mean readings over the period are C q + e."""
+    """One period: q becomes G q + d, and the readings are C q + e.
+
+    The first reading is a mean over the period, and the others are values at its end.
+    """
 
     G: Product
     d: Floats | float
@@ -32,7 +39,7 @@ class Stage:
     """For the inputs with which the period begins."""
     commands: tuple[Any, ...]
     passages: tuple[Passage, ...]
-    """As it is, and, if a plan can dim inputs, with them dimmed in full."""
+    """As it is, and then at even steps of dimming, if the plan has inputs to dim."""
 
 
 class _Step(NamedTuple):
@@ -40,12 +47,21 @@ class _Step(NamedTuple):
     dt: float
     inputs: dict[str, float]
 
+    @property
+    def kind(self) -> tuple[float, ...]:
+        return self.dt, *self.inputs.values()
+
+    def dimmed(self, ends: Mapping[str, float], share: float) -> "_Step":
+        moved = {name: (1 - share) * self.inputs[name] + share * end for name, end in ends.items()}
+        return self._replace(inputs=self.inputs | moved)
+
 
 class Stages:
     """Makes stages from one model. `rows` names the readings, from among `Model.rows`."""
 
     def __init__(self, model: Model, rows: Sequence[str]) -> None:
         self.model, self._rows = model, [model.rows.index(row) for row in rows]
+        self._means: dict[Hashable, Floats] = {}
         self._longest_step = model.stepper().longest_step
         self._made: dict[Hashable, Any] = {}
 
@@ -54,18 +70,21 @@ class Stages:
     ) -> list[Stage]:
         """A stage from each edge to the next, under the inputs of this scenario."""
         steps = list(self._steps(edges, scenario))
-        firsts = np.searchsorted([step.time for step in steps], edges - INSTANT)
-        stages = []
-        for first, last in pairwise(firsts):
-            own, inputs = steps[first:last], steps[first].inputs
-            following = steps[min(last, len(steps) - 1)].inputs
-            passages = (
-                self._passage([s._replace(inputs=s.inputs | change) for s in own], following)
-                for change in ([{}, dict(dimmed)] if dimmed else [{}])
+        spans = list(pairwise(np.searchsorted([step.time for step in steps], edges - INSTANT)))
+        following, levels = [*(step.inputs for step in steps[1:]), steps[-1].inputs], []
+        # The model remembers only a few matrices, so like ones are asked for together.
+        for share in np.linspace(0, 1, DIMMING_LEVELS if dimmed else 1).tolist():
+            own = [step.dimmed(dimmed or {}, share) for step in steps[: spans[-1][1]]]
+            self._find_means(own)
+            levels.append([self._passage(own[a:b], following[b - 1]) for a, b in spans])
+        return [
+            Stage(
+                self.model.switching(steps[first].inputs),
+                tuple(self.model.command(c, steps[first].inputs) for c in scenario.load.commands),
+                passages,
             )
-            commands = (self.model.command(name, inputs) for name in scenario.load.commands)
-            stages.append(Stage(self.model.switching(inputs), tuple(commands), tuple(passages)))
-        return stages
+            for (first, _), passages in zip(spans, zip(*levels, strict=True), strict=True)
+        ]
 
     def _steps(self, edges: Floats, scenario: Scenario) -> Iterator[_Step]:
         without_rows = replace(scenario, output_step=scenario.duration)
@@ -77,41 +96,57 @@ class Stages:
                 dt = interval.dt / count
                 yield from (_Step(interval.time + k * dt, dt, inputs) for k in range(count))
 
+    def _find_means(self, steps: list[_Step]) -> None:
+        """For each kind of step, the row that gives the first reading's mean over it.
+
+        Units that a broadcast leaves near a guard switch back within moments, which the ends of a
+        step would not show. So it is sampled inside, by shorter steps that add no diffusion to q.
+        """
+        new = {step.kind: step for step in steps if step.kind not in self._means}
+        for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
+            for kind, (_, dt, inputs) in new.items():
+                part: Any = self.model.step(inputs, float(dt * (1 + node) / 2))
+                row = weight / 2 * (part.T @ self._readings(inputs)[0])
+                self._means[kind] = self._means.get(kind, 0) + row
+
     def _passage(self, steps: list[_Step], following: dict[str, float]) -> Passage:
-        key = tuple((step.dt, *step.inputs.values()) for step in steps)
-        G, C = self._once(("G", key), lambda: self._without_arrivals(steps))
+        kinds = tuple(step.kind for step in steps)
+        G, C = self._once(("G", kinds), lambda: self._without_arrivals(steps))
         if not self.model.scenario.arrivals:
             return Passage(G, 0.0, C, 0.0)
-        key = "d", steps[0].time, key, *following.values()
+        key = "d", steps[0].time, kinds, *following.values()
         d, e = self._once(key, lambda: self._of_arrivals(steps, following))
         return Passage(G, d, C, e)
 
     def _without_arrivals(self, steps: list[_Step]) -> tuple[Product, Floats]:
-        """The mean is taken by the trapezoid rule, from the last step back to the first."""
-        factors, C = [], np.zeros((len(self.model.start), len(self._rows)))
-        for _, G, half in reversed(list(self._matrices(steps))):
-            C = G.T @ (C + half.T) + half.T
-            factors.append(G)
+        """C is carried from the end of the period back to its start."""
+        factors, C = [], self._readings(steps[-1].inputs).T.copy()
+        C[:, 0] = 0
+        for step, share, S in reversed(list(self._parts(steps))):
+            G: Any = self.model.step(step.inputs, step.dt)
+            C = G.T @ C
+            C[:, 0] += share * self._means[step.kind]
+            C = S.T @ C
+            factors += [G, S]
         return Product(tuple(factors)), np.ascontiguousarray(C.T)
 
     def _of_arrivals(
         self, steps: list[_Step], following: dict[str, float]
     ) -> tuple[Floats, Floats]:
-        d, e = np.zeros(len(self.model.start)), np.zeros(len(self._rows))
+        d, mean = np.zeros(len(self.model.start)), 0.0
         nexts = [*(step.inputs for step in steps[1:]), following]
-        for (step, G, half), inputs in zip(self._matrices(steps), nexts, strict=True):
-            after = G @ d + self.model.arrivals(step.time, step.inputs, step.dt, inputs)
-            d, e = after, e + half @ (d + after)
-        return d, e
+        for (step, share, S), inputs in zip(self._parts(steps), nexts, strict=True):
+            d, new = S @ d, self.model.arrivals(step.time, step.inputs, step.dt, inputs)
+            mean += share * (self._means[step.kind] @ d + self._readings(step.inputs)[0] @ new / 2)
+            d = self.model.step(step.inputs, step.dt) @ d + new
+        return d, np.r_[mean, self._readings(steps[-1].inputs)[1:] @ d]
 
-    def _matrices(self, steps: list[_Step]) -> Iterator[tuple[_Step, Any, Floats]]:
-        """Each step with its G, and with its C weighted by half its share of the period."""
-        length, before = sum(step.dt for step in steps), steps[0].inputs
-        for step in steps:
-            G: Any = self.model.step(step.inputs, step.dt)
-            if step.inputs != before:
-                G, before = Product((G, self.model.switching(step.inputs))), step.inputs
-            yield step, G, self._readings(step.inputs) * (step.dt / length / 2)
+    def _parts(self, steps: list[_Step]) -> Iterator[tuple[_Step, float, Any]]:
+        """Each step with its share of the period, and the switching with which it begins."""
+        length = sum(step.dt for step in steps)
+        for before, step in pairwise([steps[0], *steps]):
+            same = step.inputs == before.inputs
+            yield step, step.dt / length, Product() if same else self.model.switching(step.inputs)
 
     def _readings(self, inputs: dict[str, float]) -> Floats:
         key = "C", *inputs.values()

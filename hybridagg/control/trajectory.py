@@ -19,7 +19,7 @@ _NO_EFFECT = 1e-9
 class Trajectory:
     schedule: Floats
     readings: Floats
-    """Their means, a row for each period. The first column is the power."""
+    """A row for each period. The first column is the mean power."""
     densities: list[Floats]
     """Just before each broadcast."""
 
@@ -40,6 +40,15 @@ def roll_out(
     return Trajectory(schedule, np.array(readings), densities)
 
 
+def strengths(stages: list[Stage], trajectory: Trajectory) -> Floats:
+    """How far each lever, pulled in full, would move the power in its own period."""
+    rows = []
+    for stage, q, _ in zip(stages, trajectory.densities, trajectory.schedule, strict=False):
+        plain, dim = stage.passages[0].C[0], stage.passages[-1].C[0]
+        rows.append([*(plain @ (B @ q - q) for B in stage.commands), (dim - plain) @ q])
+    return np.abs(np.array(rows))
+
+
 def sensitivities(stages: list[Stage], trajectory: Trajectory, weights: Floats) -> Floats:
     """The derivatives of weighted sums of the readings by each lever, from one adjoint sweep.
 
@@ -57,10 +66,11 @@ def sensitivities(stages: list[Stage], trajectory: Trajectory, weights: Floats) 
         own, planned = weights[index][:, sums], index < len(schedule)
         later, shares = adjoint, _shares(stage, levers)
         if planned and len(stage.passages) > 1:
-            sent, (plain, dim) = _commanded(stage, q, levers), stage.passages
+            sent, (below, _) = _commanded(stage, q, levers), _level(stage, levers)
+            plain, dim = stage.passages[below : below + 2]
             slope = ((dim.C - plain.C) @ sent + dim.e - plain.e) @ own
             slope[: later.shape[1]] += (dim.G @ sent + dim.d - plain.G @ sent - plain.d) @ later
-            slopes[sums, index, -1] = slope
+            slopes[sums, index, -1] = slope * (len(stage.passages) - 1)
         adjoint = sum(share * way.C for share, way in shares).T @ own
         for share, way in shares if later.size else ():
             adjoint[:, : later.shape[1]] += way.G.T @ (later if share == 1 else share * later)
@@ -87,8 +97,16 @@ def _commanded(stage: Stage, q: Floats, levers: Floats) -> Floats:
 
 
 def _shares(stage: Stage, levers: Floats) -> list[tuple[float, Passage]]:
-    pairs = zip((1 - levers[-1], levers[-1]), stage.passages, strict=False)
+    below, beyond = _level(stage, levers)
+    pairs = zip((1 - beyond, beyond), stage.passages[below:], strict=False)
     return [(share, passage) for share, passage in pairs if share]
+
+
+def _level(stage: Stage, levers: Floats) -> tuple[int, float]:
+    """The passage below the dimming, and the share of the way to the next."""
+    place = float(levers[-1]) * (steps := len(stage.passages) - 1)
+    below = max(min(int(place), steps - 1), 0)
+    return below, place - below
 
 
 def _steer(stage: Stage, q: Floats, levers: Floats, least: float, most: float) -> None:
@@ -96,12 +114,14 @@ def _steer(stage: Stage, q: Floats, levers: Floats, least: float, most: float) -
     if least == -np.inf and most == np.inf:
         return
     sent = _commanded(stage, q, levers)
-    ends = [float((way.C @ sent + way.e)[0]) for way in stage.passages]
-    power = ends[0] + levers[-1] * (ends[-1] - ends[0])
-    wanted, tiny = min(max(power, least), most), _NO_EFFECT * max(map(abs, ends))
-    if abs(wanted - power) > tiny and abs(ends[-1] - ends[0]) > tiny:
-        levers[-1] = np.clip((wanted - ends[0]) / (ends[-1] - ends[0]), 0, 1)
-        power = ends[0] + levers[-1] * (ends[-1] - ends[0])
+    powers = np.array([(way.C @ sent + way.e)[0] for way in stage.passages])
+    levels = np.linspace(0, 1, len(powers))
+    power = float(np.interp(levers[-1], levels, powers))
+    wanted, tiny = min(max(power, least), most), _NO_EFFECT * np.abs(powers).max()
+    if abs(wanted - power) > tiny and np.ptp(powers) > tiny:
+        rising = np.argsort(powers)
+        levers[-1] = np.interp(wanted, powers[rising], levels[rising])
+        power = float(np.interp(levers[-1], levels, powers))
     if abs(wanted - power) <= tiny or not stage.commands:
         return
     row = sum(share * way.C[0] for share, way in _shares(stage, levers))

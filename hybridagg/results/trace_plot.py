@@ -58,6 +58,12 @@ def _usual_columns(solution: Solution) -> list[str]:
     """The outputs, and all that other layers have added; without any, the units in each mode."""
     load = solution.scenario.load
     hidden = {*load.columns[len(load.outputs) :], *(c + SCATTER_SUFFIX for c in solution.table)}
+    hidden |= {
+        name
+        for name, values in solution.table.items()
+        if solution.event and name not in load.outputs
+        if name.startswith("metered") or not np.nan_to_num(values).any()
+    }
     shown = [name for name in solution.table if name not in hidden]
     return shown or [f"units_{mode.name}" for mode in load.modes]
 
