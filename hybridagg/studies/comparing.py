@@ -21,13 +21,15 @@ from hybridagg.runs import UNITS, Rival, simulate, solve_once
 from hybridagg.scenario.keys import MOST_UNITS, whole_number
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.stepping import Stepper
-from hybridagg.solving import DEFAULT_SCHEME, find_scheme, prepare
+from hybridagg.solving import DEFAULT_SCHEME, find_scheme, prepare, require_one_population
 from hybridagg.studies.hearing import held_warnings
 from hybridagg.studies.references import expected_units, find_reference
 from hybridagg.studies.refinement import MOST_LEVELS, STUDIES, Level, levels_of, with_orders
 
 ALL = "all"
 _USUAL = (DEFAULT_SCHEME, "upwind")
+_FEW_UNITS = 20_000
+"""With more, a run of the simulator would only repeat the simulated reference, at its cost."""
 
 
 def compare(
@@ -53,6 +55,7 @@ def compare(
     """
     options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
     scenario, _, _ = prepare(scenario, DEFAULT_SCHEME, 1, **options)
+    require_one_population(scenario)
     column = _checked_column(scenario, column)
     counts = Section({"levels": levels, "copies": copies}, "")
     levels = whole_number(counts, "levels", 2, MOST_LEVELS)
@@ -61,6 +64,8 @@ def compare(
         name = str(refine)[:100]
         raise InputError(f"'{name}' cannot be refined", suggest(name, STUDIES), place="refine")
     chosen = _choose(scenario, schemes, refining=refine is not None)
+    if "control" in scenario.document.data:
+        warn("The population is compared as it is when left alone: [control] is not used.")
     truth = find_reference(scenario, reference, column, copies)
     import_module("sklearn.cluster")  # Or the first scheme's seconds would pay for it.
     entries: list[Entry] = []
@@ -99,7 +104,8 @@ def _choose(scenario: Scenario, schemes: Any, *, refining: bool) -> list[tuple[s
         schemes = [DEFAULT_SCHEME if own == UNITS else own]
     elif schemes is None or (isinstance(schemes, str) and schemes == ALL):
         offered = [n for n in scheme_names() if _is_offered(n, scenario, schemes == ALL, refining)]
-        schemes = [own, *_USUAL, *offered, UNITS]
+        few = schemes == ALL or expected_units(scenario) <= _FEW_UNITS
+        schemes = [own, *_USUAL, *offered, *[UNITS] * few]
         schemes = [name for name in schemes if not (refining and name == UNITS)]
     elif isinstance(schemes, str):
         schemes = [name.strip() for name in schemes.split(",") if name.strip()]
@@ -118,11 +124,11 @@ def _choose(scenario: Scenario, schemes: Any, *, refining: bool) -> list[tuple[s
 
 
 def _is_offered(name: str, scenario: Scenario, everything: bool, refining: bool) -> bool:
-    """Whether to run a scheme that was not named. Whoever installs one wants to see it."""
+    """Whether to run a scheme that was not named. Rivals and third parties' are there to be seen."""
     try:
         scheme = load_scheme(name)
-        if isinstance(scheme, Rival) and (refining or not scheme.applies_to(scenario)):
-            return False
+        if isinstance(scheme, Rival):
+            return not refining and scheme.applies_to(scenario)
     except Exception:
         return True  # Its row will say what is wrong with it.
     return everything or not type(scheme).__module__.startswith("hybridagg.")

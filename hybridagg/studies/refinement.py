@@ -38,17 +38,16 @@ def levels_of(scenario: Scenario, scheme: Any, study: str, count: int) -> list[L
         raise InputError("It has no clusters, cells or step to refine", "Use a density scheme")
     factors = [_COARSEST * 2**level for level in range(count)]
     if study == "together":
-        return [
-            Level(replace(scenario, solver=_finer(scenario.solver, f, f, f)), f) for f in factors
-        ]
+        given = scenario.solver
+        if given.time_step:
+            given = replace(given, time_step=_first_step(scenario, given.time_step) * _COARSEST)
+        return [Level(replace(scenario, solver=_finer(given, f, f, f)), f) for f in factors]
     base = _spelt_out(scenario, scheme)
     assert base.clusters and base.time_step
     if study == "cells":
         options = [_finer(base, cells=factor) for factor in factors]
     elif study == "time_step":
-        # No step is longer than a row, so a study may have to begin there.
-        longest = min(base.time_step / _COARSEST, scenario.output_step)
-        longest = scenario.output_step / math.ceil(scenario.output_step / longest - 1e-9)
+        longest = _first_step(scenario, base.time_step)
         options = [replace(base, time_step=longest / 2**level) for level in range(count)]
     elif study == "clusters":
         fewest = max(round(base.clusters * _COARSEST), 1)
@@ -57,6 +56,11 @@ def levels_of(scenario: Scenario, scheme: Any, study: str, count: int) -> list[L
         numbers = sorted({max(round(base.clusters / 4**level), 1) for level in range(count)})
         options = [replace(_finer(base, cells=f), clusters=k) for k in numbers for f in factors]
     return [Level(replace(scenario, solver=own)) for own in options]
+
+
+def _first_step(scenario: Scenario, usual: float) -> float:
+    """The coarsest level's step. It divides a row, so that each level can halve it exactly."""
+    return scenario.output_step / max(math.ceil(scenario.output_step * _COARSEST / usual - 1e-9), 1)
 
 
 def _finer(

@@ -5,7 +5,7 @@ import hybridagg as ha
 COOLER = {
     "name": "cooler",
     "time_unit": "h",
-    "states": {"temperature": {"typical": "setpoint"}},
+    "states": {"temperature": {"unit": "degC", "typical": "setpoint"}},
     "parameters": {"lag": {"default": 2}},
     "inputs": {"room": {"default": 20}, "setpoint": {"default": 4}},
     "modes": {
