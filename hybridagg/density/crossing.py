@@ -6,7 +6,10 @@ from hybridagg.arrays import Floats
 from hybridagg.density.field import Field
 from hybridagg.density.parcels import POINT, Parcels
 from hybridagg.density.phases import Switch
-from hybridagg.density.switching import fire, settle
+from hybridagg.density.switching import endless, fire, settle
+
+_NO_TIME = 1e-7
+"""Hours. A stay that is shorter is none."""
 
 
 def crossing_share(past_before: Floats, past_after: Floats) -> Floats:
@@ -34,9 +37,22 @@ def enter(field: Field, guard: Switch, parcels: Parcels, dt: float) -> list[Parc
     thin[guard.reset_axes] = 1
     entered = []
     for batch in settle(field, [fire(field, guard, numbered, width)]):
+        if parcels.depth >= POINT and not guard.reset_axes:
+            _refuse_chatter(field, guard, parcels.phase, batch)
         lead = thin[:, batch.source] * _lead(field, batch, dt) if parcels.depth < POINT else 0
         entered.append(batch.but(x=batch.x + lead, source=parcels.source[batch.source]))
     return entered
+
+
+def _refuse_chatter(field: Field, guard: Switch, source: int, entered: Parcels) -> None:
+    """Without a deadband, the new flow takes a point straight back through the same surface."""
+    for back in field.phase(entered).guards:
+        if back.target == source and not back.reset_axes:
+            (level,) = field.evaluate(back.region.level, entered)
+            normal = field.evaluate(back.region.normal, entered)
+            velocity = field.evaluate(field.phase(entered).flow, entered)[back.region.axes]
+            if (-level < (normal * velocity).sum(axis=0) * _NO_TIME).any():
+                raise endless(field, [guard, back])
 
 
 def _lead(field: Field, parcels: Parcels, dt: float) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridagg.arrays import Floats, Integers, Values
+from hybridagg.arrays import Flags, Floats, Integers, Values
 from hybridagg.density.functions import Function, Region
 from hybridagg.density.grid import Grid
 from hybridagg.density.parcels import Parcels
@@ -86,7 +86,39 @@ class Field:
         return stack(self.bind(function, parcels.cluster)(parcels.x), len(parcels))
 
     def checked(self, function: Function, parcels: Parcels, what: str) -> Floats:
-        """The function within the walls. It must be finite there."""
+        """The function where the units are: within the walls, or on one. It must be finite."""
+        return self._finite(function, parcels.but(x=self._pressed(function, parcels)[0]), what)
+
+    def share_in(self, region: Region, parcels: Parcels) -> Floats:
+        """The share of each parcel's units that is in a region, whose edge may be a wall."""
+        share = self.surface(region, parcels).past
+        x, on_wall = self._pressed(region.holds, parcels)
+        if on_wall.any():
+            share[on_wall] = self.evaluate(region.holds, parcels.but(x=x))[0, on_wall]
+        return share
+
+    def _pressed(self, function: Function, parcels: Parcels) -> tuple[Floats, Flags]:
+        """The centres, or the wall for last cells whose flow piles the units up against it."""
+        x, on_wall, phase = parcels.x, np.zeros(len(parcels), bool), self.phase(parcels)
+        for axis in self.system.walled_states:
+            if function.variables[axis] in function.names and axis not in phase.noisy_axes:
+                (low, high), x = self.walls(parcels)[:, axis], x.copy()
+                first, last = self.beside_walls(parcels, axis)
+                velocity = self.velocity(parcels)[axis]
+                first, last = first & (velocity < 0), last & (velocity > 0)
+                x[axis] = np.select([first, last], [low, high], x[axis])
+                on_wall |= first | last
+        return x, on_wall
+
+    def beside_walls(self, parcels: Parcels, axis: int) -> tuple[Flags, Flags]:
+        """Whether each is in the lowest cell whose centre is within the walls, and the highest."""
+        origin = self.grid.origin[parcels.phase, axis, parcels.cluster]
+        width = self.grid.width[parcels.phase, axis, parcels.cluster]
+        low, high = (self.walls(parcels)[:, axis] - origin) / width - 0.5
+        index = np.floor((parcels.x[axis] - origin) / width)
+        return index <= np.ceil(low), index >= np.floor(high)
+
+    def _finite(self, function: Function, parcels: Parcels, what: str) -> Floats:
         values = self.evaluate(function, parcels.but(x=self.confine(parcels, parcels.x)))
         self.require(np.isfinite(values).all(axis=0), parcels, f"{what} is not finite")
         return values
@@ -104,7 +136,7 @@ class Field:
         )
 
     def velocity(self, parcels: Parcels) -> Floats:
-        return self.checked(self.phase(parcels).flow, parcels, "The flow")
+        return self._finite(self.phase(parcels).flow, parcels, "The flow")
 
     def width(self, parcels: Parcels) -> Floats:
         width: Floats = self.grid.width[parcels.phase].take(parcels.cluster, axis=1)

@@ -1,6 +1,8 @@
 """Units that come from outside the grid: those of the start, and d, the arrivals."""
 
+from collections.abc import Iterator
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,19 +16,23 @@ from hybridagg.density.operators import add
 from hybridagg.density.parcels import Parcels, Transfers, join
 from hybridagg.density.plan import Group, Plan
 from hybridagg.density.survey import points
-from hybridagg.density.switching import settle
+from hybridagg.density.switching import CROWD, settle
 from hybridagg.scenario.signals import INSTANT
 
 _START_POINTS = 2**18
 _POINTS_PER_STRIDE = 8
 _PARTS_OF_A_STEP = 3
+_SHORTEST_STRETCH = 0.005
+"""Of a step. A burst of arrivals is timed as closely as this."""
+_LEAST_BURST = 1e-3
+"""Of all arrivals."""
 _LEAST_ARRIVAL_POINTS = 4096
 _MOMENT = 100 * INSTANT
 
 
 def _land(field: Field, parcels: Parcels, hours: Floats) -> Transfers:
     """Points that appear, switch if they must, and then travel for a while."""
-    appearing = parcels.but(x=field.confine(parcels, parcels.x), left=hours)
+    appearing = parcels.but(x=field.confine(parcels, parcels.x), left=hours, depth=CROWD)
     return deposit(field, follow(field, settle(field, [appearing]), 0))
 
 
@@ -72,6 +78,7 @@ class Inflow:
     def __init__(self, plan: Plan) -> None:
         assert plan.scenario.arrivals
         self._plan, self._arrivals = plan, plan.scenario.arrivals
+        self._least_burst = _LEAST_BURST * self._arrivals.expected(-1, plan.scenario.duration)
         group = plan.groups[-1]
         units = group.clusters.cohort.sample
         assert units.states is not None
@@ -93,11 +100,26 @@ class Inflow:
         if self._arrivals.timed:
             d = self._logged(assembly, inputs, begin + INSTANT, begin + dt - INSTANT, begin + dt)
         else:
-            d, marks = np.zeros(0), np.linspace(begin, begin + dt - _MOMENT, _PARTS_OF_A_STEP + 1)
-            for part in range(_PARTS_OF_A_STEP):
-                if (count := self._arrivals.expected(marks[part], marks[part + 1])) > 0:
-                    d = add(d, count * self._one_arrival(assembly, inputs, dt, part))
+            d, marks = np.zeros(0), np.linspace(0, 1, _PARTS_OF_A_STEP + 1)
+            for part in pairwise(marks.tolist()):
+                for first, last, count in self._even_stretches(begin, dt - _MOMENT, *part):
+                    ages = (1 - first) * dt, (1 - last) * dt
+                    d = add(d, count * self._one_arrival(assembly, inputs, *ages))
         return assembly.shake(inputs, dt / 2) @ d if d.any() else d
+
+    def _even_stretches(
+        self, begin: float, dt: float, first: float, last: float
+    ) -> Iterator[tuple[float, float, float]]:
+        """Shares of a step between which units come about evenly, and how many come."""
+        middle = (first + last) / 2
+        marks = (begin + share * dt for share in (first, middle, last))
+        early, late = (self._arrivals.expected(*half) for half in pairwise(marks))
+        is_burst = abs(early - late) > max(0.8 * (early + late), self._least_burst)
+        if is_burst and last - first > _SHORTEST_STRETCH:
+            yield from self._even_stretches(begin, dt, first, middle)
+            yield from self._even_stretches(begin, dt, middle, last)
+        elif early + late > 0:
+            yield first, last, early + late
 
     def at(self, assembly: Assembly, inputs: Inputs, time: float) -> Floats:
         """Those who arrive at this very instant."""
@@ -115,11 +137,14 @@ class Inflow:
         hours = np.where(now - self._time[which] > INSTANT, now - self._time[which], 0)
         return assembly.place(_land(self._plan.field(inputs), self._parcels.take(which), hours))
 
-    def _one_arrival(self, assembly: Assembly, inputs: Inputs, dt: float, part: int) -> Floats:
+    def _one_arrival(
+        self, assembly: Assembly, inputs: Inputs, oldest: float, youngest: float
+    ) -> Floats:
+        """A unit that came between so many hours ago."""
         names, total = self._plan.system.transport_names, np.zeros(0)
-        hours = (1 - (part + self._time) / _PARTS_OF_A_STEP) * dt
+        hours = oldest + self._time * (youngest - oldest)
         for weight, own in self._plan.blending(inputs, names):
-            key = "d", part, round(dt, 12), *relevant(own, names)
+            key = "d", round(oldest, 12), round(youngest, 12), *relevant(own, names)
             make = partial(self._landed, assembly, own, hours)
             total = add(total, weight * assembly.memory.get(key, make))
         return total

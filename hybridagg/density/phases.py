@@ -86,6 +86,11 @@ class System:
         return any(wall not in (sympy.oo, -sympy.oo) for wall in self.walls.expressions)
 
     @cached_property
+    def walled_states(self) -> list[int]:
+        unbounded = -sympy.oo, sympy.oo
+        return [i for i, state in enumerate(self.load.states) if state.bounds != unbounded]
+
+    @cached_property
     def is_random(self) -> bool:
         """Whether units change by themselves at random, by a rate or by noise."""
         return any(phase.jumps or phase.noisy_axes for phase in self.phases)

@@ -34,7 +34,7 @@ def jump_rate(field: Field, jump: Switch, parcels: Parcels, *, on_paths: bool = 
     Cells also lie a little beside those paths, where a rate such as x - lowest_x is simply zero.
     """
     assert jump.rate
-    rate: Floats = field.surface(jump.region, parcels).past
+    rate = field.share_in(jump.region, parcels)
     which = np.flatnonzero(rate)
     eligible = parcels.take(which)
     rate[which] *= field.checked(jump.rate, eligible, f"The rate of {jump.place}")[0]
@@ -51,6 +51,12 @@ def _neighbour_rates(field: Field, parcels: Parcels) -> Floats:
     return rates
 
 
+def _room(field: Field, cells: Parcels, axis: int) -> Floats:
+    """How much of the axis each cell stands for, in cells. One beside a wall reaches up to it."""
+    to_walls = np.abs(field.walls(cells)[:, axis] - cells.x[axis]) / field.width(cells)[axis]
+    return np.maximum(np.where(field.beside_walls(cells, axis), to_walls, 0.5).sum(axis=0), 0.5)
+
+
 def _diffuse(field: Field, cells: Parcels) -> Iterator[Parcels]:
     """Central differences. A guard that is nearer than the neighbour takes its place.
 
@@ -59,8 +65,9 @@ def _diffuse(field: Field, cells: Parcels) -> Iterator[Parcels]:
     """
     phase, width = field.phase(cells), field.width(cells)
     for axis in phase.noisy_axes:
+        either_way = _neighbour_rates(field, cells)[axis] / _room(field, cells, axis)
         for way in (-1, 1):
-            rate, hop = _neighbour_rates(field, cells)[axis], np.zeros_like(cells.x)
+            rate, hop = either_way.copy(), np.zeros_like(cells.x)
             hop[axis] = way * width[axis]
             end = field.confine(cells, cells.x + hop)
             for guard in phase.guards:

@@ -13,7 +13,10 @@ from hybridagg.density.phases import Switch
 from hybridagg.errors import InputError
 
 MOST_SWITCHES_AT_ONCE = 1000
+CROWD = POINT + 1
+"""The depth of a point that stands for many units, which will not all draw the same."""
 _MOST_SLICES = 12
+_MOST_DRAWS_OF_A_CROWD = 2**18
 
 
 def endless(field: Field, switches: Iterable[Switch]) -> InputError:
@@ -27,7 +30,7 @@ def endless(field: Field, switches: Iterable[Switch]) -> InputError:
 
 def fire(field: Field, switch: Switch, parcels: Parcels, width: Floats | None = None) -> Parcels:
     """The parcels after the switch. `width` is their size, if they are thinner than a cell."""
-    depth = min(parcels.depth + 1, POINT)
+    depth = parcels.depth + (parcels.depth < POINT)
     if parcels.depth < POINT:
         parcels = _slice(field, switch, parcels, field.width(parcels) if width is None else width)
     drawn = np.empty((0, len(parcels)))
@@ -61,12 +64,16 @@ def _slice(field: Field, switch: Switch, parcels: Parcels, width: Floats) -> Par
 
 
 def _draw(parcels: Parcels, values: Floats, chances: Floats) -> tuple[Parcels, Floats]:
-    if parcels.depth < POINT:
-        parent, node = np.divmod(np.arange(len(parcels) * len(chances)), len(chances))
+    pairs, is_crowd = len(parcels) * len(chances), parcels.depth == CROWD
+    if parcels.depth < POINT or (is_crowd and pairs <= _MOST_DRAWS_OF_A_CROWD):
+        parent, node = np.divmod(np.arange(pairs), len(chances))
         return parcels.take(parent, chances[node]), values[:, node]
-    # A point takes one node. Its own digits choose, so that it never depends on its company.
-    digits = np.sin(1e4 * (parcels.x.sum(axis=0) + parcels.weight + parcels.left)) * 1e6 % 1
-    return parcels, values[:, np.searchsorted(np.cumsum(chances[:-1]), digits)]
+    if is_crowd:
+        luck = np.arange(len(parcels)) * np.sqrt(2) % 1  # They are many, and take turns.
+    else:
+        # Its own digits choose a point's node, so that it never depends on its company.
+        luck = np.sin(1e4 * (parcels.x.sum(axis=0) + parcels.weight + parcels.left)) * 1e6 % 1
+    return parcels, values[:, np.searchsorted(np.cumsum(chances[:-1]), luck)]
 
 
 def settle(field: Field, batches: Iterable[Parcels]) -> list[Parcels]:
@@ -117,7 +124,7 @@ def obey(field: Field, keys: Integers, *, command: str, only_deaf: bool) -> Tran
         remains = np.ones(len(cells))
         for switch in field.phase(cells).commands:
             if switch.command == command:
-                eligible = field.surface(switch.region, cells).past
+                eligible = field.share_in(switch.region, cells)
                 switched.append(fire(field, switch, cells.part(eligible * remains)))
                 remains = remains * (1 - eligible)
         staying.append(Transfers(cells.source, keys[cells.source], remains))
