@@ -19,9 +19,8 @@ from hybridagg.runs import simulate
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.series import read_series
 
-REFERENCE_UNITS = 100_000
-"""About how many units a simulated reference has in all, unless its copies are given."""
-
+_UNIT_HOURS, _FEWEST_UNITS, _MOST_UNITS = 400_000, 10_000, 100_000
+"""The size of a simulated reference, unless its copies are given."""
 _SAME_TIME = 2 / 3600
 """Times that a file has rounded still meet their rows."""
 _MOST_COPIES = 2000
@@ -106,7 +105,7 @@ def _on_rows(scenario: Scenario, trace: _Trace) -> Reference:
 def _simulated(scenario: Scenario, column: str, copies: int | None) -> Reference:
     """The mean of two independent simulations. Half their difference is as large as its noise."""
     units = expected_units(scenario)
-    wanted = REFERENCE_UNITS / max(units, 1)
+    wanted = min(max(_UNIT_HOURS / scenario.duration, _FEWEST_UNITS), _MOST_UNITS) / max(units, 1)
     each = math.ceil((copies or min(wanted, _MOST_COPIES)) / 2)
     share = wanted / 2 if copies is None and wanted < 1 and not scenario.arrivals else 1.0
     # Its seeds are not the scenario's own, which the simulator has if it is among those compared.

@@ -124,11 +124,10 @@ def few(tmp_path, monkeypatch):
     )
 
 
-def test_the_command_writes_the_model_that_a_tolerance_chooses(few, replay, capsys):
-    assert main(["export", "few.toml", "--out", "m.npz", "--tolerance", "0.002"]) == 0
+def test_the_command_writes_what_run_solves(few, replay, capsys):
+    assert main(["export", "few.toml", "--out", "m.npz", "--cell-size", "temperature=0.3"]) == 0
     assert "m.npz" in capsys.readouterr().out
-    run = ha.solve("few.toml", tolerance=0.002)
-    assert run.details["refinement"] > 1
+    run = ha.solve("few.toml", cell_size={"temperature": 0.3})
     assert replay("m.npz")[:, 0] == pytest.approx(run["power_kw"], rel=1e-9)
 
 

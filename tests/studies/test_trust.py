@@ -14,6 +14,9 @@ def test_a_tolerance_is_met_and_the_estimate_is_fair(timers, exact):
     error = relative_error(solution["power_kw"], exact["power_kw"])
     assert max(error, solution.estimated_error) <= wanted
     assert error / 2 < solution.estimated_error < 3 * error
+    model = ha.assemble(timers, "upwind", tolerance=wanted)
+    matrix, readout = model.step(dt="35 min"), model.output_matrix()[0]
+    assert readout @ (matrix @ model.start) == pytest.approx(solution["power_kw"][7], rel=1e-9)
 
 
 def test_a_tolerance_out_of_reach_gives_the_best_run_and_a_warning(timers, exact, monkeypatch):
