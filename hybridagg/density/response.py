@@ -65,7 +65,7 @@ def linear_response(
         fix = "Use a scenario with a population and no [arrivals]"
         raise InputError("With arrivals there is no steady state to depart from", fix)
     if to in inputs:
-        low, high = _either_side(to, inputs[to], *covered[to], change)
+        low, high = _either_side(to, inputs[to], covered[to], change)
     else:
         low, high = 0, min(change or _SMALL_PROBABILITY, 1)
     steady, row = model.steady_state(inputs, dt), model.rows.index(output)
@@ -75,8 +75,9 @@ def linear_response(
 
 
 def _either_side(
-    name: str, value: float, low: float, high: float, change: float | None
+    name: str, value: float, covered: Floats, change: float | None
 ) -> tuple[float, float]:
+    low, high = covered.tolist()
     if low == high:
         raise InputError(
             f"The cells cover {name} only at {value:g}",

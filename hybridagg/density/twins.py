@@ -22,7 +22,9 @@ def with_twins(assembly: Assembly, q: Floats) -> tuple[Assembly, Floats]:
     if not len(swept):
         return assembly, q
     cells = Cells(plan.grid, np.unique(np.concatenate([keys, swept, swept | TRIMMED])), fixed=True)
-    return Assembly(plan, cells), np.bincount(cells.find(keys), q, len(cells))
+    wider = np.zeros(len(cells))
+    wider[cells.find(keys)] = q
+    return Assembly(plan, cells), wider
 
 
 def _swept(plan: Plan, keys: Integers) -> Integers:

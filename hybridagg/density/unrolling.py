@@ -60,7 +60,11 @@ def unroll(assembly: Assembly, inflow: Inflow | None) -> Unrolled:
         before, inputs, names = inputs, inputs | dict(values), plan.system.switching_names
         if relevant(before, names) != relevant(inputs, names):
             term = Term(1, ("S", *relevant(inputs, names)), partial(_switching, assembly, inputs))
-            again = newcomers and partial(_readmitted, assembly, newcomers, time, before, inputs)
+            again = (
+                partial(_readmitted, assembly, newcomers, time, before, inputs)
+                if newcomers
+                else None
+            )
             steps.append(Step(time, inputs, [term], arrivals=again))
 
     for interval in intervals(plan.scenario, plan.time_step):
@@ -74,7 +78,11 @@ def unroll(assembly: Assembly, inflow: Inflow | None) -> Unrolled:
         change(time, interval.held)
         if dt:
             count, step = plan.steps(dt)
-            arrivals = inflow and partial(arrivals_over, assembly, inflow, time, dt, inputs, inputs)
+            arrivals = (
+                partial(arrivals_over, assembly, inflow, time, dt, inputs, inputs)
+                if inflow
+                else None
+            )
             steps.append(Step(time, inputs, _motion(assembly, inputs, step), dt, count, arrivals))
             newcomers = inflow
     return unrolled
