@@ -1,4 +1,4 @@
-"""The coupling at a guard: how much of a moving parcel crosses, and how it enters the next phase."""
+"""The coupling at a guard: how much of a moving parcel crosses, and how it enters a new phase."""
 
 import numpy as np
 
