@@ -124,7 +124,7 @@ def _choose(scenario: Scenario, schemes: Any, *, refining: bool) -> list[tuple[s
 
 
 def _is_offered(name: str, scenario: Scenario, everything: bool, refining: bool) -> bool:
-    """Whether to run a scheme that was not named. Rivals and third parties' are there to be seen."""
+    """Whether to run a scheme that was not named. Rivals and plug-ins are there to be seen."""
     try:
         scheme = load_scheme(name)
         if isinstance(scheme, Rival):
