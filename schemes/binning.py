@@ -1,6 +1,7 @@
 """The bins of state and the levels of input that a Markov chain tells apart."""
 
 import math
+from bisect import bisect
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
@@ -58,14 +59,15 @@ class Levels:
     """The values that each input takes in a scenario, or `most` equal ranges if it takes more."""
 
     def __init__(self, scenario: Scenario, most: int) -> None:
-        self._values: dict[str, Floats] = {}
-        self._edges: dict[str, Floats] = {}
+        self._values: dict[str, list[float]] = {}
+        self._edges: dict[str, list[float]] = {}
         for name, signal in scenario.inputs.items():
-            values = self._values[name] = np.unique(signal.values)
+            values = np.unique(signal.values)
+            self._values[name] = values.tolist()
             finite = values[np.isfinite(values)]
             if len(finite) > (1 if signal.linear else most):
-                self._values[name] = values[np.isinf(values)]
-                self._edges[name] = np.linspace(finite[0], finite[-1], most + 1)
+                self._values[name] = values[np.isinf(values)].tolist()
+                self._edges[name] = np.linspace(finite[0], finite[-1], most + 1).tolist()
 
     def of(self, inputs: Mapping[str, float]) -> Regime:
         return tuple(self._level(name, inputs[name]) for name in self._values)
@@ -73,7 +75,9 @@ class Levels:
     def _level(self, name: str, value: float) -> int:
         values, edges = self._values[name], self._edges.get(name)
         if value in values:
-            return int(values.searchsorted(value))
-        if edges is None or not np.isclose(value, np.clip(value, edges[0], edges[-1])):
+            return values.index(value)
+        if edges is None or not math.isclose(
+            value, min(max(value, edges[0]), edges[-1]), abs_tol=1e-9
+        ):
             return -1
-        return len(values) + int(edges[1:-1].searchsorted(value))
+        return len(values) + bisect(edges[1:-1], value)
