@@ -20,7 +20,8 @@ def test_the_homes_hold_the_line_for_the_twenty_minutes():
 
 
 def test_a_rebound_overloads_the_feeder_and_a_controlled_recovery_does_not():
-    shorter = {"duration": "2 h", "output_step": "15 min", "control.period": "3 min"}
+    shorter = {"duration": "2 h", "output_step": "15 min", "control.period": "5 min"}
+    shorter |= {"solver.clusters": 1}
     solution = ha.solve(ha.read_scenario("feeder").replace(shorter))
     assert solution.extremes["max_line_loading_percent"] < 100
     assert solution.extremes["uncontrolled_max_line_loading_percent"] > 130

@@ -1,7 +1,7 @@
 """Each command either takes the network or refuses it, and faults are explained."""
 
-import csv
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -23,12 +23,13 @@ def test_check_describes_the_network(day, command):
     assert "lamp on Farm, Village; power factor 0.8" in out
 
 
-def test_a_sweep_varies_the_network(day, command):
-    line = "sweep day.toml --vary network.power_factor=0.8,1 --workers 1 --out all.csv"
-    assert command(line)[0] == 0
-    rows = list(csv.DictReader(Path("all.csv").read_text().splitlines()))
-    lagging, unity = (float(row["losses_kw"]) for row in rows[2::3])
-    assert unity < lagging == pytest.approx(ha.solve(day)["losses_kw"][-1], rel=1e-5)
+@pytest.mark.parametrize("in_memory", [False, True])
+def test_a_sweep_varies_the_network(day, ring, in_memory):
+    scenario = day.replace({"network.file": ring[0]}) if in_memory else day
+    with ThreadPoolExecutor(1) as executor:
+        runs = ha.sweep(scenario, {"network.power_factor": [0.8, 1]}, executor=executor)
+    lagging, unity = runs.to_pandas()["losses_kw"][2::3]
+    assert unity < lagging == pytest.approx(ha.solve(day)["losses_kw"][-1])
 
 
 def test_a_sweep_checks_the_network_before_any_run(day):

@@ -111,8 +111,8 @@ def test_a_network_from_python_is_used_and_left_as_it_was(day, ring):
 
 
 def test_a_built_in_case(day, pp):
-    solution = ha.solve(day.replace({"network": {"case": "case9", "buses": [4]}}))
-    net = pytest.importorskip("pandapower.networks").case9()
+    solution = ha.solve(day.replace({"network": {"case": "open_ring", "buses": [4]}}))
+    net = pytest.importorskip("pandapower.networks").simple_mv_open_ring_net()
     pp.create_load(net, 4, 1.8)
     pp.runpp(net, numba=False)
-    assert solution["bus_4_voltage_pu"][-1] == pytest.approx(net.res_bus.vm_pu[4], rel=1e-8)
+    assert solution["min_voltage_pu"][-1] == pytest.approx(net.res_bus.vm_pu.min(), rel=1e-8)
