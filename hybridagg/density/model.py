@@ -149,8 +149,7 @@ class Model:
         fitted to a step of size `change`, by default with the lowest `order` that is within 1%.
         """
         held, hours = self._inputs(inputs), self._hours(dt)
-        covered = {name: self._plan.conditions.values(name)[[0, -1]] for name in held}
-        return linear_response(self, to, output, order, change, held, covered, hours)
+        return linear_response(self, self._assembly, to, output, order, change, held, hours)
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write the matrices of the whole scenario to a .npz or a .mat file."""

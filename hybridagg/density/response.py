@@ -8,15 +8,17 @@ way, and a system is realised from the difference, by the singular vectors of it
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hybridagg.arrays import Floats
+from hybridagg.density.assembly import Assembly
 from hybridagg.density.conditions import Inputs
 from hybridagg.density.operators import Product, Sum
+from hybridagg.density.twins import one_cell_of
 from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.documents import Section
 from hybridagg.files.quantities import to_number
@@ -40,15 +42,14 @@ _MARGIN = 1e-7
 
 def linear_response(
     model: Model,
+    assembly: Assembly,
     to: str,
     output: str | None,
     order: int | None,
     change: float | None,
     inputs: Inputs,
-    covered: Mapping[str, Floats],
     dt: float,
 ) -> Any:
-    """`covered` holds the lowest and the highest value of each input that the cells allow."""
     load = model.scenario.load
     if to not in (known := [*inputs, *load.commands]):
         name = str(to)[:100]
@@ -65,7 +66,7 @@ def linear_response(
         fix = "Use a scenario with a population and no [arrivals]"
         raise InputError("With arrivals there is no steady state to depart from", fix)
     if to in inputs:
-        low, high = _either_side(to, inputs[to], covered[to], change)
+        low, high = _either_side(assembly, inputs, to, change)
     else:
         low, high = 0, min(change or _SMALL_PROBABILITY, 1)
     steady, row = model.steady_state(inputs, dt), model.rows.index(output)
@@ -75,14 +76,23 @@ def linear_response(
 
 
 def _either_side(
-    name: str, value: float, covered: Floats, change: float | None
+    assembly: Assembly, inputs: Inputs, name: str, change: float | None
 ) -> tuple[float, float]:
-    low, high = covered.tolist()
+    value, (low, high) = inputs[name], assembly.plan.conditions.values(name)[[0, -1]].tolist()
     if low == high:
         raise InputError(
             f"The cells cover {name} only at {value:g}",
             f"Assemble the model with room for it to move, as in bounds={{'{name}': (low, high)}}",
         )
+    if change is None and (cell := one_cell_of(assembly, inputs, name)):
+        # The grid's error depends on where in a cell a guard stands, so a whole cell cancels it.
+        if high - low < 0.99 * cell:
+            warn(
+                f"The range of {name} moves its guards by less than a cell, so the grid may "
+                f"distort the response. Assemble the model with bounds at least {cell:.2g} apart."
+            )
+        first = max(min(value - cell / 2, high - cell), low)
+        return first, min(first + cell, high)
     change = change or _SHARE_OF_THE_RANGE * (high - low)
     return max(value - change, low), min(value + change, high)
 

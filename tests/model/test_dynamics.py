@@ -139,3 +139,9 @@ def test_a_response_that_has_not_settled_says_so(lamps):
     model = ha.assemble(lamps, bounds={"use": (0.5, 1.5)})
     with pytest.warns(ha.ResultWarning, match="has not settled.*longer dt"):
         model.linear_response("use", dt="0.1 s")
+
+
+def test_a_guard_with_less_than_a_cell_to_move_in_draws_a_warning(coolers):
+    model = ha.assemble(coolers(door=True, cell=0.25), bounds={"setpoint": (4, 4.01)})
+    with pytest.warns(ha.ResultWarning, match="less than a cell.*0.25 apart"):
+        model.linear_response("setpoint", order=2)
