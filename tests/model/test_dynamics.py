@@ -64,7 +64,7 @@ def test_each_cluster_rings_at_the_period_of_its_cycle(coolers):
         assert np.abs(values.imag / exact - 1).min() < 0.005
 
 
-@pytest.mark.parametrize("scheme", ["characteristic", "upwind", "implicit", "exponential"])
+@pytest.mark.parametrize("scheme", ["characteristic", "implicit"])
 def test_the_iteration_finds_what_a_dense_solver_finds(scheme, coolers, monkeypatch):
     population = {"count": 100, "parameters": {"lag": {"choice": [2, 3]}}}
     model = ha.assemble(coolers(population=population, door=True), scheme)

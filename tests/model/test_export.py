@@ -51,7 +51,8 @@ def replay():
     ("case", "scheme"),
     [
         *((case, "characteristic") for case in CASES),
-        *(("random", s) for s in ("upwind", "second-order", "implicit", "exponential")),
+        ("random", "upwind"),
+        *(("steps", s) for s in ("second-order", "implicit", "exponential")),
         ("a flow of arrivals", "exponential"),
     ],
 )
