@@ -32,7 +32,7 @@ def switching_axes(load: Load) -> list[int]:
     return [axis for axis, state in enumerate(load.states) if state.name in read]
 
 
-def coarsened(scenario: Scenario, scheme: Any) -> Scenario:
+def coarsened(scenario: Scenario, scheme: Any, fineness: float = 1.0) -> Scenario:
     """The scenario with few clusters and wide cells, wherever its `[solver]` leaves them open.
 
     Timers keep the engine's own cells, on which they do not diffuse.
@@ -54,7 +54,9 @@ def coarsened(scenario: Scenario, scheme: Any) -> Scenario:
         raise error.at(scenario.file) from None
     sizes, read = dict(solver.cell_size), switching_axes(load)
     for axis in open_axes:
-        per_cycle, per_range = _CELLS_IF_READ if axis in read else _CELLS_IF_UNREAD
+        per_cycle, per_range = (
+            fineness * np.array(_CELLS_IF_READ) if axis in read else _CELLS_IF_UNREAD
+        )
         sizes[load.states[axis].name] = max(
             _span(plan.groups[0].cycle, axis, tail=0.1) / per_cycle,
             _span(plan.probes, axis, tail=0) / per_range,
@@ -68,7 +70,8 @@ def for_planning(scenario: Scenario, scheme: Any) -> Scenario:
     load, solver, step = scenario.load, scenario.solver, scenario.output_step
     flows = list(zip(*(mode.flow for mode in load.modes), strict=True))
     if not all(speed.is_number for flow in flows for speed in flow):
-        return coarsened(scenario, scheme)
+        # A plan drives units up against their guards, and no feedback mends what the cells blur.
+        return coarsened(scenario, scheme, fineness=2)
     step = min(solver.time_step or step, step)
     sizes = {
         state.name: step * min(abs(float(speed)) for speed in flow if speed != 0)

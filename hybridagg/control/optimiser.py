@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from hybridagg.arrays import Flags, Floats
-from hybridagg.control.stages import Stage
+from hybridagg.control.stages import MEAN, POWERS, Stage
 from hybridagg.control.trajectory import Trajectory, roll_out, sensitivities, strengths
 from hybridagg.progress import progress
 
@@ -26,7 +26,7 @@ _PENALTY, _EFFORT = 3.0, 0.01
 _MOST_PROGRAMS, _BISECTIONS = 30, 10
 _FIRST_RADIUS, _LEAST_RADIUS, _LEAST_GAIN = 0.25, 0.005, 1e-3
 _BEYOND_REACH = 1e6
-_NEAR = 0.2
+_NEAR = 0.08
 """A limit that is further away than this, in its scale, is left out of the program."""
 
 
@@ -50,7 +50,7 @@ class Problem:
 
     def depth(self, trajectory: Trajectory) -> float:
         """The departure from the baseline that is held throughout."""
-        departure = self.held * (self.baseline - trajectory.readings[:, 0])
+        departure = self.held * (self.baseline - trajectory.readings[:, MEAN])
         return float(departure[self.held != 0].min()) if self.held.any() else 0.0
 
     def excess(self, trajectory: Trajectory) -> Floats:
@@ -62,21 +62,26 @@ class Problem:
     @cached_property
     def costs(self) -> Floats:
         """The prices, scaled so that the usual power costs 1."""
-        costs: Floats = self.prices / ((np.abs(self.prices).sum() or 1) * self.scales[:, 0].mean())
+        costs: Floats = self.prices / (
+            (np.abs(self.prices).sum() or 1) * self.scales[:, MEAN].mean()
+        )
         return costs
 
     def merit(self, trajectory: Trajectory) -> float:
         """What is minimised."""
         broken = np.maximum(self.excess(trajectory) - TOLERANCE / 2, 0).sum()
-        aim = self.costs @ trajectory.readings[:, 0] - self.depth(trajectory) / self.scales[0, 0]
+        aim = (
+            self.costs @ trajectory.readings[:, MEAN]
+            - self.depth(trajectory) / self.scales[0, MEAN]
+        )
         return float(aim + _PENALTY * broken + _EFFORT * trajectory.schedule.sum() / self.acting)
 
     def follow(self, schedule: Floats, depth: float, powers: Floats | float = np.nan) -> Trajectory:
         """The schedule, bent to hold this depth, and any of these powers, within the limits."""
-        band = np.column_stack([self.least[:, 0], self.most[:, 0]])
+        band = np.stack([self.least, self.most], axis=-1)
         target = np.where(self.held, self.baseline - self.held * depth, powers)
         given = ~np.isnan(target)
-        band[given] = np.clip(target, *band.T)[given, None]
+        band[given, MEAN] = target[given, None]
         return roll_out(self.stages, self.start, schedule, band)
 
 
@@ -92,7 +97,8 @@ class _Step(NamedTuple):
 def optimise(problem: Problem) -> Trajectory:
     best, radius = _first_guess(problem), _FIRST_RADIUS
     # Limits on states are kept by holding each period to the power that the program expects of it.
-    watched = np.full(problem.most.shape, problem.most.shape[1] > 1)
+    watched = np.zeros(problem.most.shape, bool)
+    watched[:, MEAN] = watched[:, len(POWERS) :] = watched.shape[1] > len(POWERS)
     program = None
     with progress(_MOST_PROGRAMS, "Planning") as update:
         for done in range(_MOST_PROGRAMS):
@@ -127,11 +133,11 @@ def _deepest(problem: Problem, schedule: Floats) -> Trajectory:
     best = problem.follow(schedule, 0)
     if not problem.held.any():
         return best
-    most = problem.follow(schedule, _BEYOND_REACH * problem.scales[0, 0]).readings[:, 0]
+    most = problem.follow(schedule, _BEYOND_REACH * problem.scales[0, MEAN]).readings[:, MEAN]
     low, high = 0.0, float((problem.held * (problem.baseline - most))[problem.held != 0].max())
     for _ in range(_BISECTIONS):
         trial = problem.follow(schedule, depth := (low + high) / 2)
-        reached = problem.depth(trial) > depth - 1e-6 * problem.scales[0, 0]
+        reached = problem.depth(trial) > depth - 1e-6 * problem.scales[0, MEAN]
         better = problem.merit(trial) <= problem.merit(best) + _EFFORT
         low, high = (depth, high) if reached and better else (low, depth)
         best = min(best, trial, key=problem.merit)
@@ -143,13 +149,13 @@ def _linearised(problem: Problem, around: Trajectory, near: Flags) -> Callable[[
 
     The variables are the levers' changes, the depth, and a slack for each limit.
     """
-    now, held, scale = around.schedule, problem.held, problem.scales[0, 0]
+    now, held, scale = around.schedule, problem.held, problem.scales[0, MEAN]
     needed = near.copy()
-    needed[held != 0, 0] = True
+    needed[held != 0, MEAN] = True
     period, reading = np.nonzero(needed)
     weights = np.zeros((*needed.shape, len(period) + 1))
     weights[period, reading, np.arange(len(period))] = 1 / problem.scales[needed]
-    weights[:, 0, -1] = problem.costs
+    weights[:, MEAN, -1] = problem.costs
     slopes = sensitivities(problem.stages, around, weights).reshape(len(period) + 1, -1)
     slopes[np.abs(slopes) < 1e-8] = 0
     slopes, cost_slope = slopes[:-1], slopes[-1]
@@ -157,13 +163,13 @@ def _linearised(problem: Problem, around: Trajectory, near: Flags) -> Callable[[
     room = np.array([problem.most - around.readings, around.readings - problem.least])
     room = (room / problem.scales)[:, needed].ravel()
     limits, room = np.vstack([slopes, -slopes])[np.isfinite(room)], room[np.isfinite(room)]
-    holding = held[held != 0, None] * slopes[(reading == 0) & (held[period] != 0)]
-    departure = (held * (problem.baseline - around.readings[:, 0]))[held != 0] / scale
+    holding = held[held != 0, None] * slopes[(reading == MEAN) & (held[period] != 0)]
+    departure = (held * (problem.baseline - around.readings[:, MEAN]))[held != 0] / scale
     matrix = sparse.block_array(
         [[limits, None, -sparse.eye_array(len(room))], [holding, np.ones((len(holding), 1)), None]]
     )
     objective = np.r_[cost_slope + _EFFORT / problem.acting, -1, np.full(len(room), _PENALTY)]
-    constant = problem.costs @ around.readings[:, 0] + _EFFORT * now.sum() / problem.acting
+    constant = problem.costs @ around.readings[:, MEAN] + _EFFORT * now.sum() / problem.acting
     # A lever that could move the power many times over is trusted less far.
     reach = 1 / np.maximum(strengths(problem.stages, around) / scale, 1)
     depths = (-np.inf, np.inf) if held.any() else (0, 0)
@@ -184,7 +190,7 @@ def _linearised(problem: Problem, around: Trajectory, near: Flags) -> Callable[[
                 powers[needed] = around.readings[needed] + change
                 powers[np.flatnonzero(~schedule.any(axis=1))] = np.nan  # Silence is not bent.
                 depth = answer.x[now.size] * scale
-                return _Step(schedule, depth, powers[:, 0], answer.fun + constant)
+                return _Step(schedule, depth, powers[:, MEAN], answer.fun + constant)
             # A broadcast is one command: the present one if it is still wanted, else the likeliest.
             kept = (chances + (chances * now[:, :-1] > 0)).argmax(axis=1)
             struck = np.arange(chances.shape[1]) != kept[:, None]

@@ -11,7 +11,7 @@ from hybridagg.arrays import Floats
 from hybridagg.control.coarsening import for_planning, in_steps_of
 from hybridagg.control.goals import Goal
 from hybridagg.control.optimiser import TOLERANCE, Problem, optimise
-from hybridagg.control.stages import Stages
+from hybridagg.control.stages import AT_START, MEAN, POWERS, Stages
 from hybridagg.control.trajectory import Trajectory, roll_out
 from hybridagg.control.variants import with_commands, with_signals
 from hybridagg.density.model import build_model
@@ -41,19 +41,21 @@ class Planner:
             raise InputError(cause, fix, levered.file, "control.period")
         counts = [f"units_{mode.name}" for mode in levered.load.modes]
         sums = [f"sum_{state}" for state in goal.comfort]
-        self._stages = Stages(self.model, [settings.tuning.output, *sums])
-        self._counts = Stages(self.model, [settings.tuning.output, *counts])
+        self._stages = Stages(self.model, settings.tuning.output, sums)
+        self._counts = Stages(self.model, settings.tuning.output, counts)
 
     def solve(self, goal: Goal) -> tuple[Problem, Trajectory]:
         problem = self._problem(goal)
         best = optimise(problem)
         if (excess := problem.excess(best)).max() > TOLERANCE:
             period, reading = np.unravel_index(excess.argmax(), excess.shape)
-            limit = ["ceiling", *(f"comfort limit on {state}" for state in goal.comfort)][reading]
-            size = excess.max() * (problem.scales[period, 0] if not reading else 100)
+            limit, size = "ceiling", f"{excess.max() * problem.scales[period, reading]:.4g}"
+            if reading not in POWERS:
+                limit = f"comfort limit on {list(goal.comfort)[reading - len(POWERS)]}"
+                size = f"{excess.max():.1%}"
             warn(
                 f"No plan was found that keeps the {limit}: at {goal.edges[period]:.3g} h it is "
-                f"passed by {size:.4g}{'%' if reading else ''}. Loosen it, or give more levers."
+                f"passed by {size}. Loosen it, or give more levers."
             )
         return problem, best
 
@@ -62,15 +64,18 @@ class Planner:
         middles, idle = (edges[:-1] + edges[1:]) / 2, np.zeros((0, 1))
         alone, q = self._stages.between(edges, settings.baseline), self._q(settings.baseline, begin)
         readings = roll_out(alone, q, idle).readings
-        baseline = readings[:, 0]
+        baseline = readings[:, MEAN]
         scales = np.full(readings.shape, np.abs(baseline).mean() or 1.0)
         if goal.comfort:
             counts = roll_out(self._counts.between(edges, settings.baseline), q, idle).readings
-            units = counts[:, 1:].sum(axis=1)
-            scales[:, 1:] = np.outer(np.maximum(units, 1e-6), list(goal.comfort.values()))
+            units = counts[:, len(POWERS) :].sum(axis=1)
+            scales[:, len(POWERS) :] = np.outer(
+                np.maximum(units, 1e-6), list(goal.comfort.values())
+            )
         least, most = readings - scales, readings + scales
-        least[:, 0], most[:, 0] = -np.inf, settings.ceiling_at(middles, baseline)
-        plant = _moved(settings.plant, goal.held, np.array([begin, release]), 1)
+        least[:, POWERS], most[:, MEAN] = -np.inf, settings.ceiling_at(middles, baseline)
+        most[:, AT_START] = settings.ceiling_at(edges[:-1], readings[:, AT_START])
+        plant = _moved(settings.plant, goal.held, np.array([begin, release]), 1, earliest=0)
         price = goal.price if goal.name == "cheapest" else None
         return Problem(
             self._stages.between(edges, plant, goal.dimmed),
@@ -115,11 +120,17 @@ def scheduled(goal: Goal, schedule: Floats) -> Scenario:
 
 
 def _moved(
-    scenario: Scenario, levers: Mapping[str, float], edges: Floats, shares: Floats | float
+    scenario: Scenario,
+    levers: Mapping[str, float],
+    edges: Floats,
+    shares: Floats | float,
+    earliest: float = SHORTEST_TIME,
 ) -> Scenario:
-    """From each edge to the next, the inputs go their share of the way to the levers' values."""
-    # A steady start is that of the inputs at time 0, which must stay as they are.
-    edges = np.maximum(edges, SHORTEST_TIME)
+    """From each edge to the next, the inputs go their share of the way to the levers' values.
+
+    A steady start is that of the inputs at time 0, so they change a moment later at the earliest.
+    """
+    edges = np.maximum(edges, earliest)
     share = Signal(np.r_[0, edges], np.r_[0, np.broadcast_to(shares, len(edges) - 1), 0])
     signals = {}
     for name, goal in levers.items():

@@ -13,6 +13,7 @@ from hybridagg.control.goals import Goal, read_goal
 from hybridagg.control.outcome import Expected, report
 from hybridagg.control.planner import Planner, period_prices, scheduled
 from hybridagg.control.plant import Plants, drive
+from hybridagg.control.stages import MEAN
 from hybridagg.control.variants import naming_keywords, with_control
 from hybridagg.results.solution import Solution
 from hybridagg.runs import UNITS, solve_once
@@ -93,7 +94,7 @@ def plan(scenario: Scenario | str | Path, scheme: Any = None, **keys: Any) -> Pl
         goal = read_goal(with_control(scenario, keys))
     planner = Planner(goal, scheme)
     problem, best = planner.solve(goal)
-    power, cheapest = best.readings[:, 0], goal.name == "cheapest"
+    power, cheapest = best.readings[:, MEAN], goal.name == "cheapest"
     return Plan(
         scheduled(goal, best.schedule),
         goal.edges,

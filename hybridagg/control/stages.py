@@ -15,6 +15,8 @@ from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.timeline import intervals
 
+POWERS = MEAN, AT_START = range(2)
+"""The readings of the output: over a period, and just after its broadcast."""
 _NODES = 4
 DIMMING_LEVELS = 9
 """Between them the matrices are interpolated. Two would stand for units that get all or nothing."""
@@ -24,7 +26,7 @@ DIMMING_LEVELS = 9
 class Passage:
     """One period: q becomes G q + d, and the readings are C q + e.
 
-    The first reading is a mean over the period, and the others are values at its end.
+    The first readings are those of `POWERS`. Any others are values at the period's end.
     """
 
     G: Product
@@ -57,10 +59,11 @@ class _Step(NamedTuple):
 
 
 class Stages:
-    """Makes stages from one model. `rows` names the readings, from among `Model.rows`."""
+    """Makes stages from one model. `output` and the other readings are from `Model.rows`."""
 
-    def __init__(self, model: Model, rows: Sequence[str]) -> None:
-        self.model, self._rows = model, [model.rows.index(row) for row in rows]
+    def __init__(self, model: Model, output: str, others: Sequence[str]) -> None:
+        self.model = model
+        self._rows = [model.rows.index(row) for row in (*[output] * len(POWERS), *others)]
         self._means: dict[Hashable, Floats] = {}
         self._longest_step = model.stepper().longest_step
         self._made: dict[Hashable, Any] = {}
@@ -97,7 +100,7 @@ class Stages:
                 yield from (_Step(interval.time + k * dt, dt, inputs) for k in range(count))
 
     def _find_means(self, steps: list[_Step]) -> None:
-        """For each kind of step, the row that gives the first reading's mean over it.
+        """For each kind of step, the row that gives the output's mean over it.
 
         Units that a broadcast leaves near a guard switch back within moments, which the ends of a
         step would not show. So it is sampled inside, by shorter steps that add no diffusion to q.
@@ -106,7 +109,7 @@ class Stages:
         for node, weight in zip(*np.polynomial.legendre.leggauss(_NODES), strict=True):
             for kind, (_, dt, inputs) in new.items():
                 part: Any = self.model.step(inputs, float(dt * (1 + node) / 2))
-                row = weight / 2 * (part.T @ self._readings(inputs)[0])
+                row = weight / 2 * (part.T @ self._readings(inputs)[MEAN])
                 self._means[kind] = self._means.get(kind, 0) + row
 
     def _passage(self, steps: list[_Step], following: dict[str, float]) -> Passage:
@@ -121,13 +124,14 @@ class Stages:
     def _without_arrivals(self, steps: list[_Step]) -> tuple[Product, Floats]:
         """C is carried from the end of the period back to its start."""
         factors, C = [], self._readings(steps[-1].inputs).T.copy()
-        C[:, 0] = 0
+        C[:, MEAN] = 0
         for step, share, S in reversed(list(self._parts(steps))):
             G: Any = self.model.step(step.inputs, step.dt)
             C = G.T @ C
-            C[:, 0] += share * self._means[step.kind]
+            C[:, MEAN] += share * self._means[step.kind]
             C = S.T @ C
             factors += [G, S]
+        C[:, AT_START] = self._readings(steps[0].inputs)[AT_START]
         return Product(tuple(factors)), np.ascontiguousarray(C.T)
 
     def _of_arrivals(
@@ -136,10 +140,13 @@ class Stages:
         d, mean = np.zeros(len(self.model.start)), 0.0
         nexts = [*(step.inputs for step in steps[1:]), following]
         for (step, share, S), inputs in zip(self._parts(steps), nexts, strict=True):
-            d, new = S @ d, self.model.arrivals(step.time, step.inputs, step.dt, inputs)
-            mean += share * (self._means[step.kind] @ d + self._readings(step.inputs)[0] @ new / 2)
+            d, halfway = S @ d, self.model.arrivals(step.time, step.inputs, step.dt / 2)
+            mean += share * (
+                self._means[step.kind] @ d + self._readings(step.inputs)[MEAN] @ halfway
+            )
+            new = self.model.arrivals(step.time, step.inputs, step.dt, inputs)
             d = self.model.step(step.inputs, step.dt) @ d + new
-        return d, np.r_[mean, self._readings(steps[-1].inputs)[1:] @ d]
+        return d, np.r_[mean, 0, self._readings(steps[-1].inputs)[len(POWERS) :] @ d]
 
     def _parts(self, steps: list[_Step]) -> Iterator[tuple[_Step, float, Any]]:
         """Each step with its share of the period, and the switching with which it begins."""

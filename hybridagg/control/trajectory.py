@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.control.stages import Passage, Stage
+from hybridagg.control.stages import MEAN, POWERS, Passage, Stage
 
 _DENORMAL = 1e-200
 _NO_EFFECT = 1e-9
@@ -19,7 +19,7 @@ _NO_EFFECT = 1e-9
 class Trajectory:
     schedule: Floats
     readings: Floats
-    """A row for each period. The first column is the mean power."""
+    """A row for each period. The first columns are the powers."""
     densities: list[Floats]
     """Just before each broadcast."""
 
@@ -27,13 +27,17 @@ class Trajectory:
 def roll_out(
     stages: list[Stage], q: Floats, schedule: Floats, band: Floats | None = None
 ) -> Trajectory:
-    """With a band (per period, the least and the most power), levers give way to keep within it."""
+    """With a band (per period and reading, the least and the most), levers give way to it.
+
+    Only the powers are steered.
+    """
     schedule, readings, densities = schedule.copy(), [], []
     for index, stage in enumerate(stages):
         densities.append(q := stage.switching @ np.where(np.abs(q) < _DENORMAL, 0, q))
         levers = _levers(schedule, index)
         if band is not None and index < len(schedule):
-            _steer(stage, q, levers, *band[index])
+            for reading in POWERS:
+                _steer(stage, q, levers, reading, *band[index, reading])
         q, shares = _commanded(stage, q, levers), _shares(stage, levers)
         readings.append(sum(share * (way.C @ q + way.e) for share, way in shares))
         q = sum(share * (way.G @ q + way.d) for share, way in shares)
@@ -44,7 +48,7 @@ def strengths(stages: list[Stage], trajectory: Trajectory) -> Floats:
     """How far each lever, pulled in full, would move the power in its own period."""
     rows = []
     for stage, q, _ in zip(stages, trajectory.densities, trajectory.schedule, strict=False):
-        plain, dim = stage.passages[0].C[0], stage.passages[-1].C[0]
+        plain, dim = stage.passages[0].C[MEAN], stage.passages[-1].C[MEAN]
         rows.append([*(plain @ (B @ q - q) for B in stage.commands), (dim - plain) @ q])
     return np.abs(np.array(rows))
 
@@ -109,12 +113,14 @@ def _level(stage: Stage, levers: Floats) -> tuple[int, float]:
     return below, place - below
 
 
-def _steer(stage: Stage, q: Floats, levers: Floats, least: float, most: float) -> None:
+def _steer(
+    stage: Stage, q: Floats, levers: Floats, reading: int, least: float, most: float
+) -> None:
     """Change the levers so that the power is in the band, or near it: first dim, then command."""
     if least == -np.inf and most == np.inf:
         return
     sent = _commanded(stage, q, levers)
-    powers = np.array([(way.C @ sent + way.e)[0] for way in stage.passages])
+    powers = np.array([(way.C @ sent + way.e)[reading] for way in stage.passages])
     levels = np.linspace(0, 1, len(powers))
     power = float(np.interp(levers[-1], levels, powers))
     wanted, tiny = min(max(power, least), most), _NO_EFFECT * np.abs(powers).max()
@@ -124,7 +130,7 @@ def _steer(stage: Stage, q: Floats, levers: Floats, least: float, most: float) -
         power = float(np.interp(levers[-1], levels, powers))
     if abs(wanted - power) <= tiny or not stage.commands:
         return
-    row = sum(share * way.C[0] for share, way in _shares(stage, levers))
+    row = sum(share * way.C[reading] for share, way in _shares(stage, levers))
     needed = wanted - power + row @ (sent - q)
     effects = np.array([row @ (B @ q - q) for B in stage.commands])
     chances = np.clip(needed / np.where(np.abs(effects) > tiny, effects, np.inf), 0, 1)
