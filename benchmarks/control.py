@@ -37,31 +37,24 @@ def houses(duration: str, step: str, lockout: str = "5 min", **tables: object) -
     )
 
 
-def regd(lockout: str = "5 min", **keys: object) -> ha.Solution:
-    """The rows are 2 s apart, so the error between broadcasts counts too."""
+def regd(lockout: str = "5 min", rows: str = "10 s", **keys: object) -> ha.Solution:
     signal = {"file": SHARED / "data" / "pjm_regd_test.csv", "column": 2, "step": "2 s"}
     control = {"period": "10 s", "basis": "around_baseline", "reference": signal | {"scale": 2500}}
-    return ha.solve(houses("40 min", "2 s", lockout, control=control | keys))
-
-
-def precisions(solution: ha.Solution) -> str:
-    error = np.abs(solution["power_kw"] - solution["reference_kw"])[::5]
-    asked = np.abs(solution["reference_kw"] - solution["baseline_kw"])[::5]
-    at_broadcasts = 1 - error.mean() / asked.mean()
-    return f"precision {solution.event.precision:.3f} every 2 s, {at_broadcasts:.3f} at broadcasts"
+    return ha.solve(houses("40 min", rows, lockout, control=control | keys))
 
 
 def regulation() -> None:
     for lockout in ("5 min", "10 min"):
         solution = regd(lockout)
         print(f"lockout {lockout}: baseline {solution['baseline_kw'].mean():.0f} kW")
-        print(precisions(solution), summarise(solution), sep="\n")
+        print(summarise(solution), flush=True)
+    print(f"5 min, between broadcasts too: precision {regd(rows='2 s').event.precision:.3f}")
 
 
 def wrong_model() -> None:
     for estimator in ("offset", "correction", "kalman", "none"):
         solution = regd(noise=0.01, model={"parameters": WRONG_MODEL}, estimator=estimator)
-        print(f"{estimator}: {precisions(solution)}")
+        print(f"{estimator}: precision {solution.event.precision:.3f}", flush=True)
 
 
 def open_loop() -> None:
@@ -72,15 +65,18 @@ def open_loop() -> None:
         for name, sign in (("switch_on", 1), ("switch_off", -1))
     }
     scenario = houses("1 h", "15 s", commands=commands)
-    truth = ha.solve(scenario, "units", copies=20)["power_kw"]
+    truth = ha.solve(scenario, "units", copies=10)["power_kw"]
     error = np.sqrt(np.mean((ha.solve(scenario)["power_kw"] - truth) ** 2)) / truth.mean()
-    print(f"error against 100,000 units: {error:.2%}")
+    print(f"error against 50,000 units: {error:.2%}")
 
 
 def step_time() -> None:
     scenario = houses("40 min", "10 s")
     for estimator in ("offset", "correction", "kalman"):
-        controller, plant = ha.Controller(scenario, estimator=estimator), ha.make_stepper(scenario, "units")
+        controller, plant = (
+            ha.Controller(scenario, estimator=estimator),
+            ha.make_stepper(scenario, "units"),
+        )
         baseline, seconds = plant.read()["power_kw"], []
         for hours in scenario.times:
             measured, began = plant.read()["power_kw"], time.process_time()
@@ -92,7 +88,50 @@ def step_time() -> None:
         print(f"{estimator}: median {median:.1f} ms, 99% {most:.1f} ms, worst {worst:.1f} ms")
 
 
-PARTS = {part.__name__: part for part in (regulation, wrong_model, open_loop, step_time)}
+def peak_shave() -> None:
+    solution = ha.solve("peak-shave")
+    baseline, minutes = solution["baseline_kw"], (60 * solution.time).round(6)
+    held, capped = (minutes >= 10) & (minutes < 70), (minutes >= 70) & (minutes < 150)
+    for column in ("power_kw", "metered_kw", "plain_kw"):
+        share = solution[column] / baseline
+        print(
+            f"{column}: held {share[held].min():.1%} to {share[held].max():.1%}, recovery at most "
+            f"{share[capped].max():.1%}, after release {np.nanmax(share[minutes >= 150]):.1%}"
+        )
+
+
+def plans() -> None:
+    capped = {"goal": "reduce", "ceiling": 1.2, "basis": "share_of_baseline"}
+    hour = {"start": "10 min", "stop": "70 min", **capped}
+    heaters = ha.read_scenario("water-heater").replace({"inputs.supply": 1})
+    vehicles = ha.read_scenario("phev").replace({"inputs.start_slack": np.inf, "duration": "36 h"})
+    evening = {"goal": "reduce", "start": "17 h", "period": "15 min"}
+    for name, scenario, keys in (
+        ("houses", houses("160 min", "1 min", "0 min"), hour),
+        ("houses with a lockout", houses("160 min", "1 min"), hour),
+        ("water heaters", heaters, evening | capped | {"stop": "19 h", "levers": {"supply": 0}}),
+        (
+            "vehicles",
+            vehicles,
+            evening | {"stop": "21 h", "ceiling": 2000, "levers": {"start_slack": 0}},
+        ),
+    ):
+        promised, delivered = ha.plan(scenario, **keys).play().event.reductions.values()
+        gap = delivered / promised - 1
+        print(
+            f"{name}: promised {promised:.0f} kW, delivered {delivered:.0f} ({gap:+.1%})",
+            flush=True,
+        )
+
+
+def prices() -> None:
+    print(summarise(ha.solve("price-response")))
+
+
+PARTS = {
+    part.__name__: part
+    for part in (regulation, wrong_model, open_loop, step_time, peak_shave, plans, prices)
+}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -1,6 +1,7 @@
 """The resolution of a model that must be quick, as it runs inside a controller or an optimiser."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -32,14 +33,16 @@ def switching_axes(load: Load) -> list[int]:
     return [axis for axis, state in enumerate(load.states) if state.name in read]
 
 
-def coarsened(scenario: Scenario, scheme: Any, fineness: float = 1.0) -> Scenario:
+def coarsened(
+    scenario: Scenario, scheme: Any, fineness: float = 1.0, dimmed: Collection[str] = ()
+) -> Scenario:
     """The scenario with few clusters and wide cells, wherever its `[solver]` leaves them open.
 
-    Timers keep the engine's own cells, on which they do not diffuse.
+    Timers keep the engine's own cells, on which they do not diffuse, unless their speed is `dimmed`.
     """
     load, solver = scenario.load, scenario.solver
     scenario = replace(scenario, solver=replace(solver, clusters=solver.clusters or CLUSTERS))
-    names = {state.name for state in load.states}
+    names = {*(state.name for state in load.states), *dimmed}
     open_axes = [
         axis
         for axis, state in enumerate(load.states)
@@ -65,13 +68,13 @@ def coarsened(scenario: Scenario, scheme: Any, fineness: float = 1.0) -> Scenari
     return replace(scenario, solver=replace(scenario.solver, cell_size=sizes))
 
 
-def for_planning(scenario: Scenario, scheme: Any) -> Scenario:
+def for_planning(scenario: Scenario, scheme: Any, dimmed: Collection[str]) -> Scenario:
     """The same, but a load of nothing but timers takes an output step at once, by one cell."""
     load, solver, step = scenario.load, scenario.solver, scenario.output_step
     flows = list(zip(*(mode.flow for mode in load.modes), strict=True))
     if not all(speed.is_number for flow in flows for speed in flow):
         # A plan drives units up against their guards, and no feedback mends what the cells blur.
-        return coarsened(scenario, scheme, fineness=2)
+        return coarsened(scenario, scheme, fineness=2, dimmed=dimmed)
     step = min(solver.time_step or step, step)
     sizes = {
         state.name: step * min(abs(float(speed)) for speed in flow if speed != 0)

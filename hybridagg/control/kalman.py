@@ -22,6 +22,8 @@ _FIRST_DOUBT = 0.3
 """The standard deviation of each bin's first count, as a share of it."""
 _LEAST_KEPT = 0.1
 """One measurement leaves at least this share of a bin, so that no density turns negative."""
+_UNRESOLVED = 0.02
+"""What the bins cannot explain, as a share of the highest power. Without it the filter diverges."""
 _TRACE = 1e-9
 
 
@@ -32,6 +34,7 @@ class Kalman(Estimator):
         self._matrices, self._bin = model, _bins(model)
         cells = np.arange(len(self._bin))
         self._lump = sparse.csr_array((np.ones(len(cells)), (self._bin, cells)))
+        self._highest = 0.0
         self._row: tuple[dict[str, float], Floats] | None = None
         # Matrices are made when they are first asked for, which must not delay a broadcast.
         self._outputs(), model.step(), [model.command(name) for name in self.commands]
@@ -60,10 +63,12 @@ class Kalman(Estimator):
         q, shares, outputs = self._stepper.q, self._shares(), self._outputs()
         counts, per_unit = self._lump @ q, self._lump @ (shares * outputs)
         cross = self._covariance @ per_unit
-        believed = self.power + surprise
-        if (total := per_unit @ cross + variance) > 0:
+        believed, doubt = self.power + surprise, per_unit @ cross + variance
+        self._highest = max(self._highest, abs(believed))
+        if doubt > 0:
+            total = doubt + (_UNRESOLVED * self._highest) ** 2
             self._covariance -= np.outer(cross, cross / total)
-            believed -= surprise * variance / total
+            believed -= surprise * variance / doubt
             moved = np.maximum(
                 counts + cross / total * (surprise + self.offset), _LEAST_KEPT * counts
             )

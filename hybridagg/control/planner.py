@@ -31,10 +31,14 @@ class Planner:
 
     def __init__(self, goal: Goal, scheme: Any) -> None:
         settings, (begin, *_, release, end) = goal.settings, goal.marks
-        levered = _moved(settings.believed, goal.held | goal.dimmed, np.array([begin, release]), 1)
-        short = in_steps_of(replace(levered, duration=end), goal.period)
-        bounds = _ranges(levered, settings.plant, settings.baseline)
-        self.model = build_model(for_planning(short, scheme), scheme, bounds)
+        window = np.array([begin, release])
+        usual = replace(_moved(settings.believed, goal.held, window, 1), duration=end)
+        # Cells are sized for the units' usual cycle, but must reach as far as dimming takes them.
+        usual = for_planning(in_steps_of(usual, goal.period), scheme, goal.dimmed)
+        levered = _moved(usual, goal.dimmed, window, 1)
+        self.model = build_model(
+            levered, scheme, _ranges(levered, settings.plant, settings.baseline)
+        )
         if (entries := len(self.model.start) * len(goal.edges)) > MOST_ENTRIES:
             cause = f"Cells times periods come to {entries:,}, past the limit of {MOST_ENTRIES:,}"
             fix = "Give a longer period, fewer clusters or a larger cell_size"

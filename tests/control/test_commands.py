@@ -24,7 +24,7 @@ def test_commands_conserve_units(steppers, kind, broadcasts):
     stepper = steppers[kind].copy()
     for commands in broadcasts:
         stepper.apply(None, commands)
-        units = stepper.snapshot().weight
+        units = stepper.snapshot().units
         assert units.min() >= 0
         assert units.sum() == pytest.approx(200, rel=1e-9)
         assert stepper.locked() <= stepper.read()["units_off"] + 1e-6

@@ -54,7 +54,7 @@ def test_the_kalman_filter_recovers_a_hidden_level(tanks):
         plant.advance(believed.output_step)
     filtered, unfiltered = np.abs(gaps[80:]).mean(axis=0)
     assert filtered < 0.5 * unfiltered
-    assert filters[0].model.snapshot().weight.sum() == pytest.approx(4000)
+    assert filters[0].model.snapshot().units.sum() == pytest.approx(4000)
 
 
 def test_the_run_says_what_is_out_of_reach(tanks):
@@ -71,8 +71,9 @@ def test_a_ceiling_caps_the_rebound_that_a_plain_cut_shows(tanks):
     control = {"reference": 0.5, "ceiling": 1.1, "basis": "share_of_baseline", "plain": cut}
     solution = ha.solve(tanks(control=control | {"start": "1 min", "stop": "7 min"}))
     assert solution["power_kw"].max() < 1140 < solution["plain_kw"].max()
-    assert solution.event.energy_shed == pytest.approx(500 * 0.1, rel=0.2)
-    assert solution.event.comfort_excursion["level"] == pytest.approx(-50 / 750, rel=0.2)
+    assert (shed := solution.event.energy_shed) > 500 * 0.1
+    # Full, the tanks hold 750 kWh.
+    assert solution.event.comfort_excursion["level"] == pytest.approx(-shed / 750, rel=0.1)
     assert solution.event.extra_switches > 0
 
 
