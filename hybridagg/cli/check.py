@@ -31,6 +31,10 @@ def _explain_scenario(path: Path) -> str:
 
     text = explain_scenario(scenario := read_scenario(path))
     if "network" not in scenario.document.data:
+        if "control" in scenario.document.data:
+            from hybridagg.control.goals import check_control
+
+            check_control(scenario)
         return text
     from hybridagg.network.report import explain_network
 

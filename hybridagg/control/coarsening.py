@@ -38,7 +38,7 @@ def coarsened(
 ) -> Scenario:
     """The scenario with few clusters and wide cells, wherever its `[solver]` leaves them open.
 
-    Timers keep the engine's own cells, on which they do not diffuse, unless their speed is `dimmed`.
+    Timers keep the engine's own cells, on which they do not diffuse, unless they are `dimmed`.
     """
     load, solver = scenario.load, scenario.solver
     scenario = replace(scenario, solver=replace(solver, clusters=solver.clusters or CLUSTERS))

@@ -74,7 +74,8 @@ class _Loop:
         tick = self.ticks.searchsorted(times + INSTANT) - 1
         drift = np.append(self._before[1:] - self._after[:-1], 0)
         elapsed = (times - self.ticks[tick]) / self._settings.tuning.period
-        return self._after[tick] + elapsed * drift[tick]
+        power: Floats = self._after[tick] + elapsed * drift[tick]
+        return power
 
 
 def _silence(_: object) -> None:

@@ -98,7 +98,7 @@ def optimise(problem: Problem) -> Trajectory:
     best, radius = _first_guess(problem), _FIRST_RADIUS
     # Limits on states are kept by holding each period to the power that the program expects of it.
     watched = np.zeros(problem.most.shape, bool)
-    watched[:, MEAN] = watched[:, len(POWERS) :] = watched.shape[1] > len(POWERS)
+    watched[:, MEAN] = watched[:, len(POWERS) :] = len(watched[0]) > len(POWERS)
     program = None
     with progress(_MOST_PROGRAMS, "Planning") as update:
         for done in range(_MOST_PROGRAMS):

@@ -89,7 +89,7 @@ class Planner:
             least,
             most,
             scales,
-            _SIGNS[goal.name] * ((middles > start) & (middles < stop)),
+            np.where((middles > start) & (middles < stop), _SIGNS[goal.name], 0.0),
             period_prices(price or Signal.constant(0), edges),
         )
 

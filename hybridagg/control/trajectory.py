@@ -40,7 +40,7 @@ def roll_out(
                 _steer(stage, q, levers, reading, *band[index, reading])
         q, shares = _commanded(stage, q, levers), _shares(stage, levers)
         readings.append(sum(share * (way.C @ q + way.e) for share, way in shares))
-        q = sum(share * (way.G @ q + way.d) for share, way in shares)
+        q = np.sum([share * (way.G @ q + way.d) for share, way in shares], axis=0)
     return Trajectory(schedule, np.array(readings), densities)
 
 
@@ -50,7 +50,7 @@ def strengths(stages: list[Stage], trajectory: Trajectory) -> Floats:
     for stage, q, _ in zip(stages, trajectory.densities, trajectory.schedule, strict=False):
         plain, dim = stage.passages[0].C[MEAN], stage.passages[-1].C[MEAN]
         rows.append([*(plain @ (B @ q - q) for B in stage.commands), (dim - plain) @ q])
-    return np.abs(np.array(rows))
+    return np.asarray(np.abs(rows))
 
 
 def sensitivities(stages: list[Stage], trajectory: Trajectory, weights: Floats) -> Floats:
@@ -75,7 +75,7 @@ def sensitivities(stages: list[Stage], trajectory: Trajectory, weights: Floats) 
             slope = ((dim.C - plain.C) @ sent + dim.e - plain.e) @ own
             slope[: later.shape[1]] += (dim.G @ sent + dim.d - plain.G @ sent - plain.d) @ later
             slopes[sums, index, -1] = slope * (len(stage.passages) - 1)
-        adjoint = sum(share * way.C for share, way in shares).T @ own
+        adjoint = np.sum([share * way.C for share, way in shares], axis=0).T @ own
         for share, way in shares if later.size else ():
             adjoint[:, : later.shape[1]] += way.G.T @ (later if share == 1 else share * later)
         for lever, B in enumerate(stage.commands if planned else ()):

@@ -41,7 +41,7 @@ class Event:
     costs: Mapping[str, float] = field(default_factory=dict)
     """Under a price: "without control", "with control", and "as planned"."""
     reductions: Mapping[str, float] = field(default_factory=dict)
-    """Of a plan's mean power from start to stop: "promised" and "delivered"; negative for a rise."""
+    """A plan's mean from start to stop, as "promised" and "delivered"; negative for a rise."""
 
 
 def shed_and_rebound(saved: Floats, excess: Floats) -> tuple[float, float, float]:

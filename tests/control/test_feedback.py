@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hybridagg as ha
+from hybridagg.cli import main
 from hybridagg.results.events import shed_and_rebound, stretches, tracking
 from hybridagg.results.summary import summarise
 
@@ -137,3 +138,11 @@ def test_event_figures_by_hand():
     power, reference = np.array([9, 7, 13.0]), np.array([np.nan, 6, 14])
     assert tracking(power, reference, np.full(3, 10.0)) == (1, 0.75)
     assert stretches(np.arange(4.0), np.array([0, 2, 5, -1.0]), 4) == ((1, 3, 5), (3, 4, -1))
+
+
+def test_check_reads_the_control_table(tmp_path, capsys):
+    path = tmp_path / "houses.toml"
+    head = 'load = "hvac"\nduration = "1 h"\noutput_step = "1 min"\npopulation.count = 5\n'
+    path.write_text(head + 'control.goal = "cheapest"\n')
+    assert main(["check", str(path)]) == 2
+    assert "control.price" in capsys.readouterr().err

@@ -16,7 +16,7 @@ STORED = 4000 * 3 / 16 / 2
 
 @pytest.fixture(scope="module")
 def vehicles():
-    """Makes a scenario of 100 vehicles of 2 kW, which come at once and need 2 of their 6 hours."""
+    """100 vehicles of 2 kW, which come at once and need 2 of their 6 hours."""
     values = {"charge_time": 2, "slack": 4, "charging_power": 2}
     arrivals = {"count": 100, "time": "1 h", "values": values}
     return ha.define_scenario(load="phev", duration="8 h", output_step="15 min", arrivals=arrivals)
