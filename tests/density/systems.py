@@ -115,9 +115,9 @@ def _arrivals(draw, states):
 
 
 @st.composite
-def random_scenarios(draw, *, arrivals=False, drive=1):
+def random_scenarios(draw, *, arrivals=False, drive=1, most_states=3):
     """Ten units, and fifteen more if `arrivals`, under a guard that jumps over them."""
-    states = draw(st.sampled_from(["x", "x", "xy", "xy", "xyz"]))
+    states = draw(st.sampled_from(["x", "x", "xy", "xy", "xyz"]))[:most_states]
     bounded = _maybe(bounds=st.sampled_from([[-1, 1], [-0.6, "0.7 * pace"]]))
     load = {
         "states": {name: draw(bounded) for name in states},

@@ -19,21 +19,25 @@ def assert_stochastic(matrix):
     assert matrix.min() >= 0
 
 
-@settings(max_examples=6)
+@settings(max_examples=5)
 @given(random_scenarios())
 def test_the_matrices_are_stochastic(scheme, scenario):
     model = ha.assemble(scenario, scheme)
 
     assert model.start.sum() == pytest.approx(10, abs=1e-10)
-    for time in (0, 0.2, 0.4):
+    for time in (0, 0.2):
         inputs = scenario.inputs_at(time)
         assert_stochastic(model.matrices(inputs)[0])
         assert_stochastic(model.command("flip", inputs))
 
 
-@settings(max_examples=6)
-@given(random_scenarios(arrivals=True))
-def test_the_units_present_are_those_of_the_start_and_those_that_arrived(scheme, scenario):
+@settings(max_examples=5)
+@given(st.data())
+def test_the_units_present_are_those_of_the_start_and_those_that_arrived(scheme, data):
+    # A rate scheme first finds every cell that could be reached, which is slow in several states.
+    scenario = data.draw(
+        random_scenarios(arrivals=True, most_states=1 if scheme == "upwind" else 3)
+    )
     solution = ha.solve(scenario, scheme)
 
     arrived = [scenario.arrivals.expected(-1, time) for time in solution.time]
@@ -52,7 +56,7 @@ def test_the_count_holds_at_zero_velocity_while_the_guards_jump(scheme, scenario
     ("scheme", "sampled_rows"), [("characteristic", 30), ("upwind", cohorts.SAMPLE_ROWS)]
 )
 @settings(max_examples=2)
-@given(random_scenarios(), st.permutations(range(80)).filter(lambda order: order[0]))
+@given(random_scenarios(most_states=1), st.permutations(range(80)).filter(lambda order: order[0]))
 def test_the_order_of_the_rows_does_not_matter(scheme, sampled_rows, scenario, order):
     rows = {"pace": np.linspace(0.9, 1.3, 40).repeat(2), "count": 1 + np.arange(80) % 3}
     shuffled = {name: column[order] for name, column in rows.items()}

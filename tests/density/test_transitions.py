@@ -12,7 +12,7 @@ LEVEL = {"inputs": {"level": {"default": 2}}}
 
 
 def test_a_guard_that_jumps_switches_the_units_past_it_and_leaves_their_states(scheme):
-    steps = [[0, np.inf], [0.2, 0.73], [0.45, 2], [0.6, 0.73], [0.8, -np.inf]]
+    steps = [[0, np.inf], [0.2, 0.73], [0.3, 0.731], [0.45, 2], [0.6, 0.53], [0.8, -np.inf]]
     scenario = declare(
         {"a": 0, "b": 0},
         ("a", "b", {"when": "x >= level"}),
@@ -22,7 +22,7 @@ def test_a_guard_that_jumps_switches_the_units_past_it_and_leaves_their_states(s
     )
     solution = ha.solve(scenario, scheme, cell_size={"x": 0.05})
 
-    assert solution["units_b"] == pytest.approx([0, 0, *[0.27] * 6, 1, 1, 1], abs=2e-3)
+    assert solution["units_b"] == pytest.approx([0, 0, *[0.27] * 4, 0.47, 0.47, 1, 1, 1], abs=2e-3)
     assert solution["mean_x"] == pytest.approx(0.5, abs=2e-3)
 
 
@@ -38,6 +38,38 @@ def test_a_ramping_guard_sweeps_up_the_units(scheme, speed):
     solution = ha.solve(scenario, scheme, cell_size={"x": 0.04}, time_step=0.02)
 
     assert solution["units_b"] == pytest.approx(0.1 + (0.4 + speed) * solution.time, abs=0.01)
+
+
+def test_a_guard_within_a_cell_is_met_on_time(scheme):
+    scenario = declare(
+        {"a": 1, "b": 0},
+        ("a", "b", {"when": "x >= level"}),
+        load=LEVEL,
+        start=start(x={"uniform": [0, 0.3]}),
+        inputs={"level": {"steps": [[0, 2], [0.02, 0.62]]}},
+        hours=2,
+    )
+    solution = ha.solve(scenario, scheme, cell_size={"x": 0.1}, time_step=0.02)
+
+    # The mean time to the guard is right to half a cell, however the cells blur it.
+    assert 2 - solution.integrals["power_kw"] == pytest.approx(0.62 - 0.15, abs=0.055)
+
+
+def test_two_guards_that_cut_one_cell_share_out_its_units(scheme):
+    scenario = declare(
+        {"a": {}, "b": {}, "c": {}},
+        ("a", "b", {"when": "x >= level"}),
+        ("a", "c", {"when": "y >= level"}),
+        states="xy",
+        load=LEVEL,
+        start=start(x=EVEN, y=EVEN),
+        inputs={"level": {"steps": [[0, 2], [0.1, 0.53]]}},
+        hours=0.1,
+    )
+    solution = ha.solve(scenario, scheme, cell_size={"x": 0.1, "y": 0.1})
+
+    shares = [solution[f"units_{mode}"][-1] for mode in "abc"]
+    assert shares == pytest.approx([0.53**2, 0.47, 0.53 * 0.47], abs=2e-3)
 
 
 def test_the_first_of_two_guards_that_hold_wins_and_else_the_first_that_is_met(scheme):
@@ -71,7 +103,7 @@ def test_the_flux_is_that_along_the_normal(scheme, flow, guard, remaining):
         start=start(x=EVEN, y=EVEN),
         hours=0.5,
     )
-    solution = ha.solve(scenario, scheme, cell_size={"x": 0.02, "y": 0.02}, time_step=0.05)
+    solution = ha.solve(scenario, scheme, cell_size={"x": 0.025, "y": 0.015}, time_step=0.05)
 
     assert solution["units_a"] == pytest.approx(remaining(solution.time), abs=0.015)
 
