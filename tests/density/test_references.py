@@ -17,7 +17,7 @@ INVENTED = {
     "battery": (18, {"charge": 0.02, "parked": 1 / 6}, 0.03),
     "compressor": (12, {"pressure": 0.1}, 0.035),
     "dishwasher": (9, {"water": 1, "timer": 2.5}, 0.015),
-    "freezer": (4, {"temperature": 0.2}, 0.04),
+    "freezer": (2, {"temperature": 0.4}, 0.045),
     "heat_pump": (9, {"room": 0.1, "water": 1}, 0.04),
     "kiln": (8, {"chamber": 10, "ware": 5, "soak": 2}, 0.015),
     "pool_pump": (12, {"dirt": 0.01}, 0.025),
