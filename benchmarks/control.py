@@ -66,8 +66,10 @@ def open_loop() -> None:
     }
     scenario = houses("1 h", "15 s", commands=commands)
     truth = ha.solve(scenario, "units", copies=10)["power_kw"]
-    error = np.sqrt(np.mean((ha.solve(scenario)["power_kw"] - truth) ** 2)) / truth.mean()
-    print(f"error against 50,000 units: {error:.2%}")
+    for clusters in (8, None):
+        solution = ha.solve(scenario, clusters=clusters)
+        error = np.sqrt(np.mean((solution["power_kw"] - truth) ** 2)) / truth.mean()
+        print(f"error against 50,000 units: {error:.2%} with {solution.details}", flush=True)
 
 
 def step_time() -> None:

@@ -37,7 +37,9 @@ def test_notice_deepens_a_reduction_and_a_cap_shallows_it(tanks):
     assert prepared.reduction > 1.2 * plain.reduction
     capped = ha.plan(scenario, **EVENT, ceiling="1.3 MW")
     assert 0.2 * plain.reduction < capped.reduction < 0.9 * plain.reduction
-    assert capped.play(copies=10)["power_kw"].max() < 1300 + 50
+    played = capped.play(copies=10)
+    assert played["power_kw"][::2].max() < 1300 + 50  # At the broadcasts.
+    assert played["metered_kw"][:-1].reshape(-1, 2).mean(axis=1).max() < 1300 + 50
 
 
 def test_a_dimmed_supply_cuts_all_but_for_a_comfort_limit(tanks):
@@ -51,9 +53,10 @@ def test_a_dimmed_supply_cuts_all_but_for_a_comfort_limit(tanks):
 def test_vehicles_charge_in_the_cheapest_hours_that_the_ceiling_allows(vehicles):
     price = {"steps": [["0 h", 3], ["3 h", 1], ["5 h", 2]]}
     keys = {"goal": "cheapest", "price": price, "levers": {"start_slack": 0}, "stop": "8 h"}
-    assert ha.plan(vehicles, **keys).saving == pytest.approx(400 * (3 - 1), rel=0.02)
+    # Cells of 15 min blur the end of the job across the changes of price, which costs 37.5.
+    assert ha.plan(vehicles, **keys).saving == pytest.approx(400 * (3 - 1), abs=40)
     plan = ha.plan(vehicles, **keys, ceiling=150)  # Then 100 kWh must wait for the price of 2.
-    assert plan.saving == pytest.approx(1200 - 300 - 200, rel=0.03)
+    assert plan.saving == pytest.approx(1200 - 300 - 200, abs=40)
     solution = plan.play(copies=20)
     assert solution.event.costs["with control"] == pytest.approx(500, rel=0.06)
     assert solution["units_complete"][-1] == pytest.approx(100)
@@ -79,7 +82,7 @@ def test_the_adjoint_gives_the_derivatives(tanks, scheme):
     maker = Stages(model, "power_kw", ["sum_level"])
     stages = maker.between(np.arange(5) / 60, scenario, {"supply": 0})
     schedule = np.array([[0.3, 0, 0.2], [0, 0.4, 0.55], [0.1, 0, 0.05]])
-    weights = np.random.default_rng(0).normal(size=(4, 4, 2))
+    weights = np.random.default_rng(0).normal(size=(4, 3, 2))
     weights[2:, :, 0] = 0
     slopes = sensitivities(stages, base := roll_out(stages, model.start, schedule), weights)
     for period, lever in np.argwhere(schedule):
