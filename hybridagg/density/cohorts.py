@@ -124,6 +124,6 @@ def _distinct_rows(batches: Iterable[Units]) -> tuple[Units, bool]:
         prints, first, row = np.unique(np.append(prints, own), True, True)
         is_whole &= len(prints) <= SAMPLE_ROWS
         weight, prints = np.bincount(row, units.weight)[:SAMPLE_ROWS], prints[:SAMPLE_ROWS]
-        kept = Units(weight, units.take(first[:SAMPLE_ROWS]).parameters)
+        kept = Units(weight.astype(float), units.take(first[:SAMPLE_ROWS]).parameters)
     assert kept is not None
     return kept, is_whole

@@ -54,7 +54,8 @@ def _neighbour_rates(field: Field, parcels: Parcels) -> Floats:
 def _room(field: Field, cells: Parcels, axis: int) -> Floats:
     """How much of the axis each cell stands for, in cells. One beside a wall reaches up to it."""
     to_walls = np.abs(field.walls(cells)[:, axis] - cells.x[axis]) / field.width(cells)[axis]
-    return np.maximum(np.where(field.beside_walls(cells, axis), to_walls, 0.5).sum(axis=0), 0.5)
+    room: Floats = np.where(field.beside_walls(cells, axis), to_walls, 0.5).sum(axis=0)
+    return np.maximum(room, 0.5)
 
 
 def _diffuse(field: Field, cells: Parcels) -> Iterator[Parcels]:

@@ -78,7 +78,8 @@ def _draw(parcels: Parcels, values: Floats, chances: Floats) -> tuple[Parcels, F
 
 def settle(field: Field, batches: Iterable[Parcels]) -> list[Parcels]:
     """The parcels after all switching by guards that hold at their centres."""
-    settled, pending = [], list(batches)
+    settled: list[Parcels] = []
+    pending = list(batches)
     fired: list[Switch] = []
     for _ in range(MOST_SWITCHES_AT_ONCE):
         if not pending:

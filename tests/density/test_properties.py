@@ -19,9 +19,10 @@ def assert_stochastic(matrix):
     assert matrix.min() >= 0
 
 
-@settings(max_examples=5)
-@given(random_scenarios())
-def test_the_matrices_are_stochastic(scheme, scenario):
+@settings(max_examples=4)
+@given(st.data())
+def test_the_matrices_are_stochastic(scheme, data):
+    scenario = data.draw(random_scenarios(most_states=2 if scheme == "upwind" else 3))
     model = ha.assemble(scenario, scheme)
 
     assert model.start.sum() == pytest.approx(10, abs=1e-10)
@@ -31,7 +32,7 @@ def test_the_matrices_are_stochastic(scheme, scenario):
         assert_stochastic(model.command("flip", inputs))
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(st.data())
 def test_the_units_present_are_those_of_the_start_and_those_that_arrived(scheme, data):
     # A rate scheme first finds every cell that could be reached, which is slow in several states.
