@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hybridagg.arrays import Flags, Floats, Integers
+from hybridagg.arrays import Floats, Integers
+from hybridagg.density.directory import Directory
 from hybridagg.density.grid import TRIMMED, Grid
 from hybridagg.errors import InputError
 
@@ -42,13 +43,19 @@ class Cells:
         self.grid, self.fixed = grid, fixed
         self._keys, self._centres = Growing(keys), Growing(grid.centres(keys))
         self._patch = Growing(grid.patch(keys).astype(np.int32))
-        self.in_order = np.argsort(keys, kind="stable")
-        """The numbers of the cells, by their keys."""
         self._runs = np.zeros(1, np.int64)
-        self._sorted = keys[self.in_order]
+        self._directory, self._in_order = Directory(), np.empty(0, np.int64)
+        self._directory.assign(keys, np.arange(len(keys)))
 
     def __len__(self) -> int:
-        return len(self.in_order)
+        return len(self._keys.array)
+
+    @property
+    def in_order(self) -> Integers:
+        """The numbers of the cells, by their keys."""
+        if len(self._in_order) < len(self):
+            self._in_order = np.argsort(self.keys, kind="stable")
+        return self._in_order
 
     @property
     def keys(self) -> Integers:
@@ -77,34 +84,26 @@ class Cells:
 
     def find(self, keys: Integers) -> Integers:
         """The number of each cell, or -1 for one that is not in the set."""
-        if not len(self):
-            return np.full(len(keys), -1)
-        place = np.searchsorted(self._sorted[:-1], keys)
-        return np.where(self._sorted[place] == keys, self.in_order[place], -1)
+        return self._directory.find(keys)
 
-    def locate(self, keys: Integers) -> tuple[Integers, Flags]:
-        """The number of each cell, and whether a fixed set had to give the nearest in its place."""
+    def locate(self, keys: Integers) -> tuple[Integers, Integers]:
+        """The number of each cell, and the places at which a fixed set had to give the nearest."""
+        if not self.fixed:
+            numbers, new = self._directory.enter(keys, len(self))
+            self._add(new)
+            return numbers, new[:0]
         numbers = self.find(keys)
         absent = np.flatnonzero(numbers < 0)
-        misplaced = np.zeros(len(keys), bool)
-        if len(absent):
-            new, which = np.unique(keys[absent], return_inverse=True)
-            if self.fixed:
-                found = self.find(new ^ TRIMMED)
-                misplaced[absent] = (found < 0)[which]
-                found[found < 0] = self._nearest(new[found < 0])
-                numbers[absent] = found[which]
-            else:
-                numbers[absent] = len(self) + which
-                self._add(new)
+        numbers[absent] = self.find(keys[absent] ^ TRIMMED)
+        misplaced = absent[numbers[absent] < 0]
+        if len(misplaced):
+            lacking, which = np.unique(keys[misplaced], return_inverse=True)
+            numbers[misplaced] = self._nearest(lacking)[which]
         return numbers, misplaced
 
     def _add(self, new: Integers) -> None:
         if len(self) + len(new) > MOST_CELLS:
             raise too_many_cells("ever more")
-        place = np.searchsorted(self._sorted, new)
-        self.in_order = np.insert(self.in_order, place, np.arange(len(self), len(self) + len(new)))
-        self._sorted = np.insert(self._sorted, place, new)
         self._keys.append(new)
         self._centres.append(self.grid.centres(new))
         self._patch.append(self.grid.patch(new))
@@ -115,7 +114,7 @@ class Cells:
 
         _, _, clusters = self.grid.width.shape
         patch, nearest = self.grid.patch(keys), np.empty(len(keys), np.int64)
-        patches = self.grid.patch(self._sorted)
+        patches = self.patch[self.in_order]
         for own in np.unique(patch):
             near = self.in_order[slice(*np.searchsorted(patches, [own, own + 1]))]
             if not len(near):

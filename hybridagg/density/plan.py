@@ -28,8 +28,8 @@ from hybridagg.scenario.scenario import Scenario
 MOST_CLUSTERS = 5000
 MOST_STEPS = 20_000_000
 
-_CLUSTERS_BY_STATES = (120, 120, 100, 16)
-_BUDGET = Budget(ample=40_000, most=400_000)
+_CLUSTERS_BY_STATES = (120, 240, 240, 24)
+_BUDGET = Budget(ample=40_000, most=800_000)
 _SETTINGS = 3
 _PROBES = 96
 _LONG_RUN_STEPS = 20_000

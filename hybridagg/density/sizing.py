@@ -16,11 +16,13 @@ from hybridagg.density.grid import Grid
 from hybridagg.density.phases import System
 from hybridagg.density.scales import Scales
 
-BLUR_PER_SPREAD = 1.5
-"""The scatter of switching times, as a share of a cycle, for each unit of a cluster's spread."""
-_LEAST_BLUR, _USUAL_BLUR, _MOST_BLUR = 0.002, 0.03, 0.06
+BLUR_PER_SPREAD = 4.5
+"""The scatter of switching times, as a share of a stay, for each unit of a cluster's spread."""
+_LEAST_BLUR, _USUAL_BLUR, _MOST_BLUR = 0.002, 0.03, 0.12
 _CELLS_PER_SPAN = 48
 """At the usual blur, on an axis about which the guards say nothing."""
+_OWN = 1.5
+"""How much wider than those of other modes a mode's cells may be. A guard may jump over them."""
 _TAIL_CELLS = 10
 _CLOCK_CELLS, _MOST_CLOCK_CELLS = 16, 128
 
@@ -68,8 +70,8 @@ class Sizer:
         with np.errstate(divide="ignore", invalid="ignore"):
             creeping = np.where(travel > 0, variance / travel, np.nan)
         width = creeping if self.continuous else np.fmax(np.sqrt(6 * variance), creeping)
-        width = np.where(self._is_own, width, np.fmin.reduce(width, axis=0))
-        width = np.where(np.isnan(width), np.fmin.reduce(width, axis=0), width)
+        finest = np.fmin.reduce(width, axis=0)
+        width = np.where(self._is_own & ~np.isnan(width), np.fmin(width, _OWN * finest), finest)
         span = self._span[:, None]
         plain = span / _CELLS_PER_SPAN * blur / _USUAL_BLUR
         width = np.where(np.isnan(width), plain, np.clip(width, plain / 50, plain * 5))
