@@ -30,6 +30,8 @@ MOST_STEPS = 20_000_000
 
 _CLUSTERS_BY_STATES = (120, 240, 240, 24)
 _BUDGET = Budget(ample=40_000, most=800_000)
+_DIFFUSION_OF_RATES = 5
+"""For each state, a scheme of rates blurs so much that it has use for this many times fewer clusters."""
 _SETTINGS = 3
 _PROBES = 96
 _LONG_RUN_STEPS = 20_000
@@ -103,7 +105,9 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     prober = Prober(system, coefficients, settings, scenario.duration)
     effort = _effort(scenario, system, scheme)
     most = _CLUSTERS_BY_STATES[len(scenario.load.states)] * effort * fineness**1.5
-    most = min(max(most, 8), MOST_CLUSTERS / 5)
+    if isinstance(scheme, RateScheme):
+        most /= _DIFFUSION_OF_RATES ** max(len(scenario.load.states), 1)
+    most = min(max(most, 6), MOST_CLUSTERS / 5)
     seed = options.seed or 0
 
     groups: list[Group] = []
@@ -154,8 +158,6 @@ def _effort(scenario: Scenario, system: System, scheme: Scheme) -> float:
     """The share of the usual clusters and cells that can be afforded, where each costs more."""
     steps = scenario.duration / min(scenario.output_step, 1 / 30)
     effort = min(max(_LONG_RUN_STEPS / steps, 1 / 8), 1)
-    if isinstance(scheme, RateScheme):
-        effort /= 5
     return effort / 4 if system.is_random or system.has_draws else effort
 
 

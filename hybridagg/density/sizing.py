@@ -56,7 +56,7 @@ class Sizer:
             width = self._widths(np.maximum(matched, blur))
             cells = self._count(width)
             usual = blur >= min(float(np.median(matched)) or np.inf, _USUAL_BLUR / fineness)
-            if cells <= (budget.most if usual else budget.ample):
+            if cells * self._substeps(width) <= (budget.most if usual else budget.ample):
                 break
         if cells > MOST_CELLS:
             raise too_many_cells(f"about {cells:.2g}")
@@ -121,10 +121,17 @@ class Sizer:
     def _count(self, width: Floats) -> float:
         """About how many cells hold units at one time."""
         extent, states = _fill(self.scales.extent), len(self.system.load.states)
+        if self.continuous:  # Such a scheme steps all cells that units could ever reach.
+            extent = np.where(np.isnan(extent), np.nan, np.fmax(extent, self.scales.span[:, None]))
         moves = (np.nan_to_num(_fill(self.scales.speed)) > 0) & ~self._is_timer
         along = extent / width + np.where(moves, _TAIL_CELLS, 1)
         along[:, states:] = np.sqrt(along[:, states:])  # The clock and the states move together.
         return float(np.nansum(along.prod(axis=1)))
+
+    def _substeps(self, width: Floats) -> float:
+        """About how many products with a matrix a step takes."""
+        crossed = np.nansum(_fill(self.scales.speed) * self.dt / width, axis=1)
+        return max(float(crossed.max()), 1) if self.continuous else 1
 
     def _origins(self, width: Floats) -> Floats:
         """Faces lie on the guards where they can, and phases share faces where they have none."""
