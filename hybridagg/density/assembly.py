@@ -13,7 +13,7 @@ from hybridagg.density.conditions import Inputs
 from hybridagg.density.coupling import NEGLIGIBLE, Coupling
 from hybridagg.density.field import Field
 from hybridagg.density.operators import Operator, Product, Sum, add, runge_kutta
-from hybridagg.density.parcels import Transfers
+from hybridagg.density.parcels import Transfers, join
 from hybridagg.density.plan import Plan
 from hybridagg.density.scatter import fastest_rate, scatter
 from hybridagg.density.scheme import RateScheme, Semidiscrete, StepScheme
@@ -47,8 +47,9 @@ def relevant(inputs: Inputs, names: Collection[str]) -> tuple[float, ...]:
 class Assembly:
     """On a growing set of cells the operators grow with it. On a fixed set they are matrices."""
 
-    def __init__(self, plan: Plan, cells: Cells) -> None:
-        self.plan, self.cells = plan, cells
+    def __init__(self, plan: Plan, cells: Cells, *, any_cell: bool = False) -> None:
+        """`any_cell` allows for columns of cells that are beyond a guard, and so hold no units."""
+        self.plan, self.cells, self._any_cell = plan, cells, any_cell or cells.fixed
         self._couplings, self.memory = Memory(), Memory()
         self._lately_used: set[Hashable] = set()
 
@@ -81,9 +82,13 @@ class Assembly:
         """The scheme's own matrix: of shares for a step, or of rates."""
         scheme, names = self.plan.scheme, self.plan.system.transport_names
         if isinstance(scheme, RateScheme):
-            return self._blend("A", partial(_rates, scheme), inputs, names, rates=True)
-        assert isinstance(scheme, StepScheme)
-        return self._blend(("F", round(dt, 12)), partial(_carry, scheme, dt), inputs, names)
+            kind, rule, at_once = "A", partial(_rates, scheme), 1 / self.plan.time_step
+        else:
+            assert isinstance(scheme, StepScheme)
+            kind, rule, at_once = f"F {dt:.12f}", partial(_carry, scheme, dt), 1
+        if self._any_cell:
+            rule = partial(_unless_beyond, rule, at_once)
+        return self._blend(kind, rule, inputs, names, rates=kind == "A")
 
     def scatter(self, inputs: Inputs) -> Blend:
         """R, the rates of the load's random part."""
@@ -218,3 +223,19 @@ def _rates(scheme: RateScheme, field: Field, keys: Integers) -> Transfers:
 
 def _carry(scheme: StepScheme, dt: float, field: Field, keys: Integers) -> Transfers:
     return scheme.carry(field, field.grid.parcels(keys), dt)
+
+
+def _unless_beyond(
+    rule: Callable[[Field, Integers], Transfers], at_once: float, field: Field, keys: Integers
+) -> Transfers:
+    """Cells that are wholly beyond a guard only switch. Moved, they would lead ever further away."""
+    beyond = np.zeros(len(keys), bool)
+    for cells in field.grid.parcels(keys):
+        for guard in field.phase(cells).guards:
+            beyond[cells.source] |= field.surface(guard.region, cells).past == 1
+    parts = []
+    for chosen, own, scale in ((~beyond, rule, 1.0), (beyond, switch_at_once, at_once)):
+        if len(which := np.flatnonzero(chosen)):
+            source, target, weight = own(field, keys[which])
+            parts.append(Transfers(which[source], target, scale * weight))
+    return join(parts)

@@ -8,7 +8,7 @@ import numpy as np
 
 from hybridagg.arrays import Floats, Integers
 from hybridagg.density.crossing import crossing_share, enter
-from hybridagg.density.field import ROUNDING, Field, share_past, stack
+from hybridagg.density.field import ROUNDING, Field, Surface, share_past, stack
 from hybridagg.density.parcels import POINT, Parcels, merge
 from hybridagg.density.phases import Switch
 from hybridagg.density.switching import endless
@@ -158,7 +158,7 @@ def _sweep(field: Field, arc: _Arc, guard: Switch) -> _Sweep:
     if region.normal.reads_state:
         # A parcel can pass right through a region that is curved or has two sides.
         path = arc.path(field, np.arange(len(parcels)))
-        for s in np.array([[0.75], [0.5], [0.25]]):
+        for s in (_ridge(field, arc, guard, surface), *np.array([[0.75], [0.5], [0.25]])):
             (level,) = field.evaluate(region.level, parcels.but(x=path(s)))
             top, furthest = np.fmax(level, top), np.where(level > top, s, furthest)
     is_point = parcels.depth >= POINT
@@ -175,6 +175,14 @@ def _sweep(field: Field, arc: _Arc, guard: Switch) -> _Sweep:
     real = np.flatnonzero((top > start) & (share > 0))
     levels = np.array([start, first, last, top])[:, real]
     return _Sweep(guard, which[real], share[real], levels, furthest[which[real]])
+
+
+def _ridge(field: Field, arc: _Arc, guard: Switch, end: Surface) -> Floats:
+    """The share of the stride at which the level's tangents meet: the middle of a thin slab."""
+    start, (first, _, last) = field.surface(guard.region, arc.start), arc.slopes
+    rise = (start.normal * first[end.axes]).sum(axis=0) * arc.hours
+    fall = (end.normal * last[end.axes]).sum(axis=0) * arc.hours
+    return np.asarray(np.fmin(np.fmax((end.level - start.level - fall) / (rise - fall), 0.01), 1))
 
 
 def _cross(field: Field, arc: _Arc, sweep: _Sweep, share: Floats) -> Crossing:

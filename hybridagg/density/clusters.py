@@ -47,32 +47,42 @@ class Clusters:
         return rows
 
 
-def cluster(
-    prober: Prober, cohort: Cohort, *, count: int | None, most: float, fineness: float, seed: int
-) -> Clusters:
-    """Make `count` clusters, or else as many as the spread calls for, up to about `most`."""
-    table = prober.coefficients(cohort.sample)
-    if (table == table[:, :1]).all():
-        label, weight = np.zeros(table.shape[1], np.int64), _total_weight(cohort)
-        return Clusters(cohort, table[:, :1], np.array([weight]), np.zeros(1), np.ones(1), label)
-    behaviour = learn_behaviour(prober, cohort, table)
-    if count is None:
-        useful = np.prod(np.maximum(behaviour.spreads * fineness / _FINEST_SPREAD, 1))
-        kinds = behaviour.kind_count
-        count = max(round(min(max(useful, 4) * kinds, most * min(kinds**0.5, 2.5))), kinds)
-    places = behaviour(table)
-    importance = cohort.sample.weight * _sizes(prober, cohort, cohort.sample, table)
-    centres = _k_means(places[:_FITTED_ROWS], importance[:_FITTED_ROWS], count, seed)
-    # A centre that is nearest to no row of the sample would be a cluster without a start.
-    used, label = np.unique(_nearest(places, centres), return_inverse=True)
-    batches = cohort.rest() if cohort.rest else [cohort.sample]
-    sums = sum(_sums(prober, cohort, behaviour, centres[used], units) for units in batches)
-    weight, size, square, miss, *moments = np.asarray(sums)
-    divisor = np.where(prober.coefficients.is_output[:, None], weight, size)
-    # What all units share stays exact, and not a mean with a rounding error.
-    means = table[:, :1].repeat(len(used), axis=1)
-    means[behaviour.varying] = np.array(moments) / divisor[behaviour.varying]
-    return Clusters(cohort, means, weight, np.sqrt(miss / size), square * weight / size**2, label)
+class Clusterer:
+    """Learns how the units of a cohort behave, once, and then makes any number of clusters."""
+
+    def __init__(self, prober: Prober, cohort: Cohort, seed: int) -> None:
+        self._prober, self._cohort, self._seed = prober, cohort, seed
+        table = self._table = prober.coefficients(cohort.sample)
+        alike = (table == table[:, :1]).all()
+        self._behaviour = None if alike else learn_behaviour(prober, cohort, table)
+
+    def useful(self, most: float, fineness: float) -> int:
+        """As many clusters as the spread calls for, up to about `most`."""
+        if self._behaviour is None:
+            return 1
+        spreads, kinds = self._behaviour.spreads, self._behaviour.kind_count
+        useful = float(np.prod(np.maximum(spreads * fineness / _FINEST_SPREAD, 1)))
+        return max(round(min(max(useful, 4) * kinds, most * min(kinds**0.5, 2.5))), kinds)
+
+    def make(self, count: int) -> Clusters:
+        prober, cohort, table, behaviour = self._prober, self._cohort, self._table, self._behaviour
+        if behaviour is None:
+            label, total = np.zeros(table.shape[1], np.int64), np.array([_total_weight(cohort)])
+            return Clusters(cohort, table[:, :1], total, np.zeros(1), np.ones(1), label)
+        places = behaviour(table)
+        importance = cohort.sample.weight * _sizes(prober, cohort, cohort.sample, table)
+        centres = _k_means(places[:_FITTED_ROWS], importance[:_FITTED_ROWS], count, self._seed)
+        # A centre that is nearest to no row of the sample would be a cluster without a start.
+        used, label = np.unique(_nearest(places, centres), return_inverse=True)
+        batches = cohort.rest() if cohort.rest else [cohort.sample]
+        sums = sum(_sums(prober, cohort, behaviour, centres[used], units) for units in batches)
+        weight, size, square, miss, *moments = np.asarray(sums)
+        divisor = np.where(prober.coefficients.is_output[:, None], weight, size)
+        # What all units share stays exact, and not a mean with a rounding error.
+        means = table[:, :1].repeat(len(used), axis=1)
+        means[behaviour.varying] = np.array(moments) / divisor[behaviour.varying]
+        spread, unevenness = np.sqrt(miss / size), square * weight / size**2
+        return Clusters(cohort, means, weight, spread, unevenness, label)
 
 
 def _total_weight(cohort: Cohort) -> float:

@@ -15,7 +15,22 @@ _NEAR = 6
 
 def deposit(field: Field, batches: Iterable[Parcels]) -> Transfers:
     """The overlaps, which keep each parcel's units and its centre. None lies beyond a guard."""
-    return join(_deposit(field, parcels) for parcels in merge(batches, any_depth=True))
+    decided = (_break_ties(field, parcels) for parcels in batches)
+    return join(_deposit(field, parcels) for parcels in merge(decided, any_depth=True))
+
+
+def _break_ties(field: Field, parcels: Parcels) -> Parcels:
+    """Units that are put right on a face of a timer's cells all go to the cell ahead.
+
+    A timer that is set to a round number runs out right on a row, which shows the instant after.
+    """
+    if not (field.grid.timers and parcels.depth):
+        return parcels
+    x, width = parcels.x.copy(), field.width(parcels)
+    for axis, way in field.grid.timers.items():
+        place = (x[axis] - field.grid.origin[parcels.phase, axis, parcels.cluster]) / width[axis]
+        x[axis] += way * width[axis] / 2 * (np.abs(place - place.round()) < 1000 * ROUNDING)
+    return parcels.but(x=x)
 
 
 def _deposit(field: Field, parcels: Parcels) -> Transfers:

@@ -1,6 +1,7 @@
 """Unbounded regular grids, one for each phase of each cluster, whose cells are named by keys."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +24,8 @@ class Grid:
     """Of a cell, of shape (phases, axes, clusters)."""
     origin: Floats
     """The lower corner of cell 0, of the same shape."""
+    timers: Mapping[int, float] = field(default_factory=dict)
+    """The axes that units cross at a fixed speed and by many cells a step, with the direction."""
 
     @cached_property
     def _bits(self) -> int:

@@ -20,7 +20,8 @@ from hybridagg.density.switching import CROWD, settle
 from hybridagg.scenario.signals import INSTANT
 
 _START_POINTS = 2**18
-_POINTS_PER_STRIDE = 8
+_POINTS_PER_STRIDE = 8, 1024
+"""The fewest and the most. In between there is one for each cell on the way."""
 _PARTS_OF_A_STEP = 3
 _SHORTEST_STRETCH = 0.005
 """Of a step. A burst of arrivals is timed as closely as this."""
@@ -66,7 +67,8 @@ def _along_cycle(field: Field, group: Group) -> Transfers:
     count, pieces = len(group.clusters), []
     hours = sum(np.bincount(p.cluster - group.first, p.weight, count) for p in group.cycle)
     for path in group.cycle:
-        parts, parent, middle = path.divide(np.full(len(path), _POINTS_PER_STRIDE))
+        crossed = (np.abs(field.velocity(path)) / field.width(path)).max(axis=0) * path.weight
+        parts, parent, middle = path.divide(crossed.clip(*_POINTS_PER_STRIDE).astype(np.int64))
         weight = parts.weight * (group.clusters.weight / hours)[parts.cluster - group.first]
         pieces.append(parts.but(weight=weight, left=middle * path.weight[parent]))
     return deposit(field, follow(field, pieces, 0))

@@ -54,6 +54,8 @@ class Switch:
 class Phase:
     mode: int
     locked: bool
+    waits: Function
+    """The dwell times that have yet to pass."""
     flow: Function
     jacobian: Function
     """Of the flow with respect to the axes, row by row."""
@@ -79,7 +81,6 @@ class System:
     """The free phase of each mode has the mode's own index."""
     walls: Function
     """The lower bound of each axis, and then the upper."""
-    dwell_times: Function
 
     @cached_property
     def has_walls(self) -> bool:
@@ -175,6 +176,7 @@ def build_system(load: Load, ever_positive: Callable[[Expression], bool]) -> Sys
         return Phase(
             mode,
             locked=bool(waits),
+            waits=Function(waits, axes),
             flow=Function(flow, axes),
             jacobian=Function([slope for row in jacobian(flow, axes) for slope in row], axes),
             noise=Function(noise, axes),
@@ -191,7 +193,6 @@ def build_system(load: Load, ever_positive: Callable[[Expression], bool]) -> Sys
         axes,
         tuple(build_phase(*phase) for phase in pending),
         Function([wall for side in zip(*bounds, strict=True) for wall in side], axes),
-        Function([dwell for times in dwells for dwell in times], axes),
     )
 
 

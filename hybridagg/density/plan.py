@@ -1,26 +1,26 @@
 """Everything that is decided before the first step: clusters, grid and time step."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
 
 import numpy as np
 
-from hybridagg.arrays import Floats, Values
+from hybridagg.arrays import Values
 from hybridagg.density.blending import Blending, choose_blending
-from hybridagg.density.clusters import Clusters, cluster
+from hybridagg.density.clusters import Clusterer, Clusters
 from hybridagg.density.coefficients import separate
-from hybridagg.density.cohorts import Coefficients, cohorts
+from hybridagg.density.cohorts import Coefficients, Cohort, cohorts
 from hybridagg.density.conditions import Bounds, Conditions, Inputs, conditions_of
 from hybridagg.density.field import Field, stack
 from hybridagg.density.grid import Grid
 from hybridagg.density.parcels import Parcels, merge
 from hybridagg.density.phases import System, build_system
 from hybridagg.density.probing import Prober
-from hybridagg.density.scales import Scales, measure
+from hybridagg.density.scales import Scales, measure, side_by_side
 from hybridagg.density.scheme import RateScheme, Scheme
-from hybridagg.density.sizing import Budget, Sizer
-from hybridagg.errors import InputError
+from hybridagg.density.sizing import MOST_BLUR, Budget, Sizer
+from hybridagg.errors import InputError, warn
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression
 from hybridagg.scenario.scenario import Scenario
@@ -29,9 +29,12 @@ MOST_CLUSTERS = 5000
 MOST_STEPS = 20_000_000
 
 _CLUSTERS_BY_STATES = (120, 240, 240, 24)
-_BUDGET = Budget(ample=40_000, most=800_000)
-_DIFFUSION_OF_RATES = 5
-"""For each state, a scheme of rates blurs so much that it has use for this many times fewer clusters."""
+_FEWEST_CLUSTERS = 8
+_CELLS = 40_000, 800_000
+"""The usual `Budget`."""
+_ATTEMPTS, _BEARABLE_EXCESS = 3, 1.5
+_BLUR_OF_RATES = 5
+"""A scheme of rates has use for this many times fewer clusters, for each state."""
 _SETTINGS = 3
 _PROBES = 96
 _LONG_RUN_STEPS = 20_000
@@ -90,9 +93,52 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     if (options.clusters or 0) > MOST_CLUSTERS:
         cause = f"{options.clusters:,} clusters are more than the limit of {MOST_CLUSTERS:,}"
         raise InputError(cause, "Ask for fewer, or use the scheme 'units'", place="solver.clusters")
-    separated, everyone = separate(scenario.load), list(cohorts(scenario))
-    if not everyone:
+    if not (everyone := list(cohorts(scenario))):
         raise InputError("There are no units", "Give a population, or arrivals within the run")
+    conditions = conditions_of(scenario, bounds)
+    prober = _prober(scenario, everyone, conditions)
+    system, states = prober.system, len(scenario.load.states)
+    effort = _effort(scenario, system)
+    budget = Budget(*(cells * effort * fineness ** (states + 1) for cells in _CELLS))
+    most = _CLUSTERS_BY_STATES[states] * effort * fineness**1.5
+    continuous = isinstance(scheme, RateScheme)
+    most /= _BLUR_OF_RATES**states if continuous else 1
+    clusterers = [Clusterer(prober, cohort, options.seed or 0) for cohort in everyone]
+    for _ in range(_ATTEMPTS):
+        most = min(max(most, _FEWEST_CLUSTERS), MOST_CLUSTERS / 5)
+        made = [own.make(options.clusters or own.useful(most, fineness)) for own in clusterers]
+        groups, scales, probes = _probe(prober, made)
+        values = prober.coefficients.by_name(np.hstack([own.coefficients for own in made]))
+        spread = np.concatenate([own.spread for own in made])
+        time_step = _time_step(scenario, scales, fineness)
+        sizer = _sizer(scenario, system, scales, values, time_step, continuous=continuous)
+        sized = sizer.size(spread, budget, fineness)
+        # Clusters that the grid would blur together are better spent on a finer grid.
+        excess, most = sized.blur / sized.needed, min(most, max(map(len, made)))
+        if excess < _BEARABLE_EXCESS or options.clusters or most <= _FEWEST_CLUSTERS:
+            break
+        most /= min(excess, 4)
+    if sized.blur > 2 * MOST_BLUR and not continuous and fineness >= 1:
+        warn(
+            "The grid had to be coarse to fit, so sharp changes are smoothed. Set a tolerance to "
+            "learn the error, or compare with the scheme 'units'."
+        )
+    return Plan(
+        scenario,
+        scheme,
+        system,
+        groups,
+        values,
+        sized.grid,
+        time_step,
+        scales.period,
+        conditions,
+        probes,
+    )
+
+
+def _prober(scenario: Scenario, everyone: list[Cohort], conditions: Conditions) -> Prober:
+    separated = separate(scenario.load)
     coefficients = Coefficients(separated)
     sampled = coefficients.by_name(np.hstack([coefficients(c.sample) for c in everyone]))
 
@@ -100,61 +146,46 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         return bool(np.any(Kernel([dwell])(sampled)[0] > 0))
 
     system = build_system(separated.load, ever_positive)
-    conditions = conditions_of(scenario, bounds)
-    settings: list[Inputs] = [*conditions.representatives(_SETTINGS)]
-    prober = Prober(system, coefficients, settings, scenario.duration)
-    effort = _effort(scenario, system, scheme)
-    most = _CLUSTERS_BY_STATES[len(scenario.load.states)] * effort * fineness**1.5
-    if isinstance(scheme, RateScheme):
-        most /= _DIFFUSION_OF_RATES ** max(len(scenario.load.states), 1)
-    most = min(max(most, 6), MOST_CLUSTERS / 5)
-    seed = options.seed or 0
+    return Prober(system, coefficients, [*conditions.representatives(_SETTINGS)], scenario.duration)
 
+
+def _probe(prober: Prober, made: list[Clusters]) -> tuple[list[Group], Scales, list[Parcels]]:
+    """Follow a few units of each cluster, for its cycle, its scales, and points on its paths."""
     groups: list[Group] = []
-    measured: list[Scales] = []
-    probes: list[Parcels] = []
-    for cohort in everyone:
-        made = cluster(
-            prober, cohort, count=options.clusters, most=most, fineness=fineness, seed=seed
-        )
-        first = sum(len(group.clusters) for group in groups)
-        varied = system.is_random or not cohort.steady
-        each = max(ceil(_PROBES * (1 + 3 * varied) / len(made)), 1 + 7 * varied)
-        units, table = (
-            cohort.sample.take(made.members(each)),
-            made.coefficients.repeat(each, axis=1),
-        )
-        seen = prober.survey(cohort, units, table)
-        owner = np.tile(np.arange(len(made)).repeat(each), len(settings))
-        measured.append(measure(seen, owner, len(settings), steady=cohort.steady))
+    measured, probes, settings = [], [], len(prober.settings)
+    for own in made:
+        cohort, first = own.cohort, sum(len(group.clusters) for group in groups)
+        varied = prober.system.is_random or not cohort.steady
+        each = max(ceil(_PROBES * (1 + 3 * varied) / len(own)), 1 + 7 * varied)
+        units = cohort.sample.take(own.members(each))
+        seen = prober.survey(cohort, units, own.coefficients.repeat(each, axis=1))
+        owner = np.tile(np.arange(len(own)).repeat(each), settings)
+        measured.append(measure(seen, owner, settings, steady=cohort.steady))
         cycle = [p.take(np.flatnonzero(p.source < len(units))) for p in seen.late_paths]
-        groups.append(Group(made, first, [p.but(cluster=first + owner[p.source]) for p in cycle]))
+        groups.append(Group(own, first, [p.but(cluster=first + owner[p.source]) for p in cycle]))
         probes += [p.but(cluster=first + owner[p.source]) for p in seen.paths]
-
-    scales = _side_by_side(measured)
-    values = coefficients.by_name(np.hstack([group.clusters.coefficients for group in groups]))
-    spread = np.concatenate([group.clusters.spread for group in groups])
-    time_step = _time_step(scenario, scales, fineness)
-    dwell = stack(Kernel(system.dwell_times.expressions)(values), len(spread))
-    names = [state.name for state in scenario.load.states]
-    sizer = Sizer(
-        system,
-        scales,
-        min(time_step, scenario.output_step),
-        isinstance(scheme, RateScheme),
-        scenario.duration,
-        np.where(np.isfinite(dwell), dwell, 0).max(axis=0, initial=0),
-        {names.index(name): size for name, size in options.cell_size.items()},
-    )
-    more = effort * fineness ** (len(names) + 1)
-    grid = sizer.grid(spread, Budget(_BUDGET.ample * more, _BUDGET.most * more), fineness)
     probes = [p.take(np.linspace(0, len(p) - 1, 256).astype(int)) for p in merge(probes)]
-    return Plan(
-        scenario, scheme, system, groups, values, grid, time_step, scales.period, conditions, probes
-    )
+    return groups, side_by_side(measured), probes
 
 
-def _effort(scenario: Scenario, system: System, scheme: Scheme) -> float:
+def _sizer(
+    scenario: Scenario,
+    system: System,
+    scales: Scales,
+    values: dict[str, Values],
+    time_step: float,
+    *,
+    continuous: bool,
+) -> Sizer:
+    waits = [stack(Kernel(p.waits.expressions)(values), len(scales.cycling)) for p in system.phases]
+    dwell = np.array([np.where(np.isfinite(w), w, 0).max(axis=0, initial=0) for w in waits])
+    names = [state.name for state in scenario.load.states]
+    given = {names.index(name): size for name, size in scenario.solver.cell_size.items()}
+    dt = scenario.output_step / ceil(scenario.output_step / time_step - 1e-9)
+    return Sizer(system, scales, dt, continuous, scenario.duration, dwell, given)
+
+
+def _effort(scenario: Scenario, system: System) -> float:
     """The share of the usual clusters and cells that can be afforded, where each costs more."""
     steps = scenario.duration / min(scenario.output_step, 1 / 30)
     effort = min(max(_LONG_RUN_STEPS / steps, 1 / 8), 1)
@@ -173,13 +204,3 @@ def _time_step(scenario: Scenario, scales: Scales, fineness: float) -> float:
             place="solver.time_step",
         )
     return longest
-
-
-def _side_by_side(parts: list[Scales]) -> Scales:
-    by_cluster = [f.name for f in fields(Scales) if f.name not in ("step", "period", "span")]
-    arrays: dict[str, Floats] = {
-        name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
-        for name in by_cluster
-    }
-    span = np.max([part.span for part in parts], axis=0)
-    return Scales(min(part.step for part in parts), parts[0].period, span=span, **arrays)

@@ -23,7 +23,9 @@ class Prober:
     """The first are the inputs at time 0."""
     duration: float
 
-    def survey(self, cohort: Cohort, units: Units, table: Floats, *, jolted: bool = False) -> Survey:
+    def survey(
+        self, cohort: Cohort, units: Units, table: Floats, *, jolted: bool = False
+    ) -> Survey:
         """Probes that begin like `units` and have the coefficients in `table`.
 
         There is one for each unit under the first setting, then one for each under the next.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hybridagg.arrays import Floats, Integers
+from hybridagg.arrays import Flags, Floats, Integers
 from hybridagg.density.assembly import Assembly
 from hybridagg.density.cells import Cells
 from hybridagg.density.coupling import Coupling
@@ -13,6 +13,7 @@ from hybridagg.scenario.timeline import run
 
 _SETTINGS = 6
 _SPARE_RINGS = 4
+_LUMPS = 3
 
 
 def explore(plan: Plan, *, any_timing: bool) -> tuple[Assembly, Floats]:
@@ -49,7 +50,7 @@ def _distinct(keys: Integers) -> Integers:
 
 def _closure(plan: Plan, keys: Integers, *, any_timing: bool) -> Integers:
     """The cells that these lead to, step by step, within the scenario's duration."""
-    scenario, assembly = plan.scenario, Assembly(plan, Cells(plan.grid, keys))
+    scenario, assembly = plan.scenario, Assembly(plan, Cells(plan.grid, keys), any_cell=True)
     count, dt = plan.steps(scenario.output_step)
     couplings: list[Coupling] = []
     for inputs in plan.conditions.representatives(_SETTINGS):
@@ -60,13 +61,28 @@ def _closure(plan: Plan, keys: Integers, *, any_timing: bool) -> Integers:
         ]
     couplings = list(dict.fromkeys(couplings))
     steps, rings, size = count * (len(scenario.times) - 1), 0, 0
+    worthwhile = np.zeros(0, bool)
     with progress(steps, "Finding cells") as update:
         while size < len(assembly.cells):
             size, rings = len(assembly.cells), rings + 1
+            worthwhile = np.append(worthwhile, _near(plan, assembly.cells.keys[len(worthwhile) :]))
             for coupling in couplings:
-                coupling.visit(coupling.waiting < size)
+                coupling.visit(
+                    (coupling.waiting < size) & worthwhile[coupling.waiting.clip(max=size - 1)]
+                )
             rings_per_step = max(1, *(coupling.fastest_rate * dt for coupling in couplings))
             update(rings / rings_per_step)
             if rings >= rings_per_step * (steps if any_timing else _SPARE_RINGS):
                 break
     return assembly.cells.keys
+
+
+def _near(plan: Plan, keys: Integers) -> Flags:
+    """Whether cells lie among the first few on each lumped axis. Only traces ever go further."""
+    lumped = np.zeros(plan.grid.width.shape[:2], bool)
+    for flags, phase in zip(lumped, plan.system.phases, strict=True):
+        flags[phase.lumped] = True
+    far = (np.abs(plan.grid.index(keys)) > _LUMPS).T & lumped[
+        plan.grid.patch(keys) // plan.cluster_count
+    ]
+    return ~np.asarray(far.any(axis=1))

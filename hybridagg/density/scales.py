@@ -1,6 +1,6 @@
 """A load's own scales of time and state, measured on the paths of probes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.linalg import expm
@@ -23,12 +23,18 @@ class Scales:
     """The longest time step that resolves the stays in the modes, and the rates."""
     period: float
     """The usual cycle, or else the time for which probes were followed."""
+    cycling: Floats
+    """Per cluster, the share of its probes that go through a cycle."""
     speed: Floats
+    drift: Floats
+    """The mean velocity, with its sign."""
     noise: Floats
     """The smallest σ."""
     tolerance: Floats
     """How far a random walk along the axis may go in an hour, for the switches that follow to
     scatter by one cycle."""
+    thickness: Floats
+    """Of the thinnest guard that units would leave again if they went straight on."""
     extent: Floats
     """The range that a cluster fills at one time, under the inputs at which it is widest."""
     span: Floats
@@ -43,11 +49,13 @@ def measure(seen: Survey, owner: Integers, settings: int, *, steady: bool) -> Sc
     """`owner` is the cluster of each probe."""
     field, clusters = seen.field, int(owner.max()) + 1
     shape = len(field.system.phases), len(field.system.axes), clusters
-    speed, noise, tolerance, extent, guard = np.full((5, *shape), np.nan)
+    speed, drift, noise, tolerance, thickness, extent, guard = np.full((7, *shape), np.nan)
     setting = np.arange(len(owner)) * settings // len(owner)
     for path in seen.paths:
         phase, own = field.phase(path), owner[path.source]
-        speed[path.phase] = _means(np.abs(field.velocity(path)), own, clusters, path.weight)
+        velocity = field.velocity(path)
+        speed[path.phase] = _means(np.abs(velocity), own, clusters, path.weight)
+        drift[path.phase] = _means(velocity, own, clusters, path.weight)
         sigma = np.abs(field.evaluate(phase.noise, path))
         noise[path.phase, : len(sigma)] = -_largest(-sigma, own, clusters)
         for switch in phase.guards:
@@ -66,12 +74,40 @@ def measure(seen: Survey, owner: Integers, settings: int, *, steady: bool) -> Sc
         if not switch.releases:
             allowed = _tolerance(seen, switch, met, cycle, owner, clusters)
             tolerance[met.phase] = np.fmin(tolerance[met.phase], allowed)
+        if switch.region.normal.reads_state:
+            across = _largest(_chords(seen, switch, met, cycle), owner[met.source], clusters)
+            thickness[met.phase] = np.fmin(thickness[met.phase], across)
     x = np.hstack([path.x for path in seen.paths])
     middle = _means(x, owner[np.concatenate([path.source for path in seen.paths])], clusters)
     span = np.ptp(np.quantile(x, [0.002, 0.998], axis=1), axis=0)
     cycles = seen.period[np.isfinite(seen.period)]
     period = float(np.median(cycles if len(cycles) else seen.hours))
-    return Scales(_step(seen), period, speed, noise, tolerance, extent, span, middle, guard)
+    (cycling,) = _means(np.isfinite(seen.period)[None] * 1.0, owner, clusters)
+    return Scales(
+        _step(seen),
+        period,
+        cycling,
+        speed,
+        drift,
+        noise,
+        tolerance,
+        thickness,
+        extent,
+        span,
+        middle,
+        guard,
+    )
+
+
+def side_by_side(parts: list[Scales]) -> Scales:
+    """The scales of the clusters of several cohorts."""
+    by_cluster = [f.name for f in fields(Scales) if f.name not in ("step", "period", "span")]
+    arrays: dict[str, Floats] = {
+        name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
+        for name in by_cluster
+    }
+    span = np.max([part.span for part in parts], axis=0)
+    return Scales(min(part.step for part in parts), parts[0].period, span=span, **arrays)
 
 
 def _means(values: Floats, group: Integers, groups: int, weight: Floats | None = None) -> Floats:
@@ -136,6 +172,20 @@ def _tolerance(
         variance.T > 0, period * approach / np.sqrt(variance.T), np.nan
     )
     return tolerance
+
+
+@np.errstate(all="ignore")
+def _chords(seen: Survey, guard: Switch, met: Parcels, cycle: Floats) -> Floats:
+    """How far along each axis a straight path stays in the region, if not for long; else inf."""
+    velocity, hours = seen.field.velocity(met), np.full(len(met), np.inf)
+    for trial in cycle[met.source] / 2.0 ** np.arange(3, 14)[:, None]:
+        (level,) = seen.field.evaluate(guard.region.level, met.but(x=met.x + velocity * trial))
+        hours = np.where(level < 0, trial / 2, hours)
+    chords, axes = np.full(met.x.shape, np.inf), guard.region.axes
+    # What counts is the level's range over a cell, to which each axis adds by its slope.
+    normal = np.abs(seen.field.evaluate(guard.region.normal, met))
+    chords[axes] = (normal * np.abs(velocity[axes])).sum(axis=0) * hours / normal
+    return np.where(chords > 0, chords, np.inf)
 
 
 def _step(seen: Survey) -> float:

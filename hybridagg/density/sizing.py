@@ -3,10 +3,12 @@
 Sharing units out among cells is a random walk, which scatters the times at which they switch.
 Cells are made just so large that this scatter stands in for the spread of behaviour within the
 cluster: finer cells would leave the cluster ringing, and coarser ones would blur the response.
+The scatter, as a share of a stay in a mode, is called the blur.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -16,24 +18,38 @@ from hybridagg.density.grid import Grid
 from hybridagg.density.phases import System
 from hybridagg.density.scales import Scales
 
-BLUR_PER_SPREAD = 4.5
-"""The scatter of switching times, as a share of a stay, for each unit of a cluster's spread."""
-_LEAST_BLUR, _USUAL_BLUR, _MOST_BLUR = 0.002, 0.03, 0.12
+_BLUR_OF_A_CYCLE, _BLUR_OF_ONE_PASS = 4.2, 1.0
+"""For each unit of a cluster's spread. Real units drift apart in proportion to time, and a random
+walk only as its root, so over many cycles it needs a start on them."""
+_LEAST_BLUR, _SLIGHT_BLUR, _USUAL_BLUR, MOST_BLUR = 0.002, 0.015, 0.03, 0.12
+_OVERDRAFT = 4
+"""How many times the budget is spent before the blur may pass `MOST_BLUR`."""
 _CELLS_PER_SPAN = 48
 """At the usual blur, on an axis about which the guards say nothing."""
-_OWN = 1.5
-"""How much wider than those of other modes a mode's cells may be. A guard may jump over them."""
+_WIDER_THAN_OTHER_MODES = 1.5
+"""At most, because a guard that jumps hands the units to another mode wherever they are."""
 _TAIL_CELLS = 10
+_FINE_TIMER = 16
+"""With this many cells to a step, half a cell is too little to show in a result."""
 _CLOCK_CELLS, _MOST_CLOCK_CELLS = 16, 128
 
 
 @dataclass(frozen=True)
 class Budget:
-    """Numbers of cells that hold units at one time."""
+    """Numbers of cells that hold units at one time, times the products with a matrix per step."""
 
     ample: float
-    """Cells are made finer than the clusters' spread calls for only up to this many."""
+    """Cells are made finer than accuracy calls for only up to this many."""
     most: float
+
+
+@dataclass(frozen=True, eq=False)
+class Sized:
+    grid: Grid
+    blur: float
+    """The least of any cluster."""
+    needed: float
+    """The blur that the usual cluster can bear without loss of accuracy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,22 +61,31 @@ class Sizer:
     """Whether the scheme spreads units as a donor cell does, however far they go in a step."""
     duration: float
     dwell: Floats
-    """Per cluster, its longest min_dwell."""
+    """Of shape (phases, clusters): the longest min_dwell that a locked phase waits for."""
     given: Mapping[int, float]
     """Sizes that the user chose, by axis."""
 
-    def grid(self, spread: Floats, budget: Budget, fineness: float) -> Grid:
-        matched = np.minimum(BLUR_PER_SPREAD * spread, _MOST_BLUR / fineness)
-        # Ever coarser grids: first those that only clusters with little spread would notice.
+    def size(self, spread: Floats, budget: Budget, fineness: float) -> Sized:
+        cycling = self.scales.cycling > 0
+        matched = np.where(cycling, _BLUR_OF_A_CYCLE, _BLUR_OF_ONE_PASS) * spread
+        matched = np.minimum(matched, MOST_BLUR / fineness)
+        needed = max(float(np.median(matched)), _SLIGHT_BLUR / fineness)
+        # Blur adds up over cycles, so units that are all alike get the finest grid there is.
+        enough = 0.0 if cycling.any() else needed
+        # A size that the user chose is not paid for by coarser cells on the other axes.
+        stop = max(needed, _USUAL_BLUR / fineness) if self.given and not self.continuous else np.inf
         for blur in _LEAST_BLUR / fineness * 1.1 ** np.arange(80):
             width = self._widths(np.maximum(matched, blur))
             cells = self._count(width)
-            usual = blur >= min(float(np.median(matched)) or np.inf, _USUAL_BLUR / fineness)
-            if cells * self._substeps(width) <= (budget.most if usual else budget.ample):
+            allowed = budget.most if blur >= enough else budget.ample
+            if blur > MOST_BLUR / fineness and not self.continuous:
+                allowed *= _OVERDRAFT
+            if cells * self._substeps(width) <= allowed or blur >= stop:
                 break
         if cells > MOST_CELLS:
             raise too_many_cells(f"about {cells:.2g}")
-        return Grid(width, self._origins(width))
+        timers = self._fine_timers(width)
+        return Sized(Grid(width, self._origins(width, timers), timers), blur, needed)
 
     def _widths(self, blur: Floats) -> Floats:
         scales, dt = self.scales, self.dt
@@ -71,30 +96,35 @@ class Sizer:
             creeping = np.where(travel > 0, variance / travel, np.nan)
         width = creeping if self.continuous else np.fmax(np.sqrt(6 * variance), creeping)
         finest = np.fmin.reduce(width, axis=0)
-        width = np.where(self._is_own & ~np.isnan(width), np.fmin(width, _OWN * finest), finest)
+        own = self._is_own & ~np.isnan(width) & ~self._is_timer.all(axis=0)
+        width = np.where(own, np.fmin(width, _WIDER_THAN_OTHER_MODES * finest), finest)
         span = self._span[:, None]
         plain = span / _CELLS_PER_SPAN * blur / _USUAL_BLUR
         width = np.where(np.isnan(width), plain, np.clip(width, plain / 50, plain * 5))
         # Real noise dwarfs the diffusion of smaller cells, and they would make it stiff.
         width = np.fmax(width, np.fmin(_fill(scales.noise) * np.sqrt(dt) / 3, plain * 5))
+        width = np.fmin(width, _fill(scales.thickness) / 4)
+        fastest = np.nan_to_num(np.fmax.reduce(travel, axis=0))
         if self.continuous:
             width = np.fmax(width, travel / 24)
         else:
-            width = np.where(self._is_timer & (travel > 0), _whole_shift(width, travel), width)
+            # Where a timer stands still it keeps the cells that it has where it runs.
+            shift = np.where(self._is_timer.all(axis=0) & ~(travel > 0), fastest, travel)
+            width = np.where(self._is_timer & (shift > 0), _whole_shift(width, shift), width)
         for axis, size in self.given.items():
             width[:, axis] = size
-        for own, phase in zip(width, self.system.phases, strict=True):
-            reach = span + np.nan_to_num(np.fmax.reduce(travel, axis=0)) / dt * self.duration
-            own[phase.lumped] = 100 * reach[phase.lumped]
-            own[len(self.system.load.states) :] = self._clock_width if phase.locked else 1
+        reach = span + fastest / dt * self.duration
+        for cell, phase, dwell in zip(width, self.system.phases, self.dwell, strict=True):
+            cell[phase.lumped] = 100 * reach[phase.lumped]
+            cell[len(self.system.load.states) :] = self._clock_width(dwell) if phase.locked else 1
         return width
 
-    @property
+    @cached_property
     def _span(self) -> Floats:
         size = np.abs(np.nan_to_num(self.scales.middle)).max(axis=1)
         return np.where(self.scales.span > 1e-6 * size, self.scales.span, (size + (size == 0)) / 10)
 
-    @property
+    @cached_property
     def _is_own(self) -> Flags:
         """A guard that is square to an axis wipes out errors along it, so they stay in the mode."""
         own = np.zeros((*self.scales.speed.shape[:2], 1), bool)
@@ -103,7 +133,7 @@ class Sizer:
                 flags[guard.region.axes] |= len(guard.region.axes) == 1
         return own
 
-    @property
+    @cached_property
     def _is_timer(self) -> Flags:
         """Whether the flow is a constant of the cluster."""
         changing = {axis.name for axis in self.system.axes}
@@ -112,17 +142,28 @@ class Sizer:
         names = [[{s.name for s in e.free_symbols} for e in flow] for flow in flows]
         return np.array([[[changing.isdisjoint(own)] for own in flow] for flow in names])
 
-    @property
-    def _clock_width(self) -> Floats:
-        steps = self.dwell / self.dt
+    def _fine_timers(self, width: Floats) -> dict[int, float]:
+        timers = {}
+        for axis in range(0 if self.continuous else len(self.system.load.states)):
+            drift = self.scales.drift[:, axis]
+            moving = np.nan_to_num(drift) != 0
+            cells = (drift * self.dt / width[:, axis])[moving]
+            ways = np.unique(np.sign(cells))
+            if self._is_timer[:, axis].all() and len(ways) == 1 and min(abs(cells)) >= _FINE_TIMER:
+                timers[axis] = float(ways[0])
+        return timers
+
+    def _clock_width(self, dwell: Floats) -> Floats:
+        """A whole fraction of a step, or else a whole number of steps."""
+        steps = dwell / self.dt
         width = self.dt / np.maximum(np.floor(_CLOCK_CELLS / np.maximum(steps, 4)), 1)
-        return np.maximum(width, self.dwell / _MOST_CLOCK_CELLS)
+        return np.asarray(width * np.maximum(np.ceil(steps / _MOST_CLOCK_CELLS), 1))
 
     def _count(self, width: Floats) -> float:
         """About how many cells hold units at one time."""
         extent, states = _fill(self.scales.extent), len(self.system.load.states)
         if self.continuous:  # Such a scheme steps all cells that units could ever reach.
-            extent = np.where(np.isnan(extent), np.nan, np.fmax(extent, self.scales.span[:, None]))
+            extent = np.maximum(extent, self.scales.span[:, None])
         moves = (np.nan_to_num(_fill(self.scales.speed)) > 0) & ~self._is_timer
         along = extent / width + np.where(moves, _TAIL_CELLS, 1)
         along[:, states:] = np.sqrt(along[:, states:])  # The clock and the states move together.
@@ -133,12 +174,13 @@ class Sizer:
         crossed = np.nansum(_fill(self.scales.speed) * self.dt / width, axis=1)
         return max(float(crossed.max()), 1) if self.continuous else 1
 
-    def _origins(self, width: Floats) -> Floats:
+    def _origins(self, width: Floats, timers: Mapping[int, float]) -> Floats:
         """Faces lie on the guards where they can, and phases share faces where they have none."""
         middle, guard = _fill(self.scales.middle[None])[0], self.scales.guard
         finest = np.where(np.isnan(guard), np.inf, width).argmin(axis=0)[None]
         face = np.where(np.isnan(guard), np.take_along_axis(guard, finest, axis=0), guard)
         face = np.where(np.isnan(face), middle - width / 2, face)
+        face[:, list(timers)] = 0  # So units go from mode to mode without being shared out.
         origin: Floats = face + np.round((middle - face) / width) * width
         for own, phase in zip(origin, self.system.phases, strict=True):
             own[phase.lumped] = middle[phase.lumped]
@@ -147,7 +189,7 @@ class Sizer:
 
 
 def _fill(values: Floats, within: float = np.inf) -> Floats:
-    """Clusters that were not seen take the median, from which none differs by more than `within`."""
+    """Clusters that were not seen take the median, and none is further from it than `within`."""
     ordered, seen = np.sort(values, axis=-1), np.isfinite(values).sum(axis=-1, keepdims=True)
     median = np.take_along_axis(ordered, np.maximum(seen - 1, 0) // 2, axis=-1)
     filled = np.where(np.isnan(values), median, values)

@@ -41,7 +41,8 @@ def warm_up(fleet: Fleet, units: Integers, rng: np.random.Generator) -> None:
     as_given = fleet.last[np.ix_(kept, units)]
     with progress(len(units), "Warming up") as update:
         restless = units
-        if not (formulas.random or formulas.noisy):
+        draws = any(t.draws for t in formulas.load.transitions if t.command is None)
+        if not (formulas.random or formulas.noisy or draws):
             left = []
             for number, block in enumerate(parts := blocks(units)):
                 left.append(_close_cycles(fleet, block, lasting, rng))
