@@ -97,7 +97,7 @@ class Assembly:
         return self._blend("R", scatter, inputs, self.plan.system.scatter_names, rates=True)
 
     def step(self, inputs: Inputs, dt: float) -> Operator:
-        """One step from a settled q. For a scheme that gives shares it is exp(R dt/2) F exp(R dt/2)."""
+        """One step from a settled q. With a scheme of shares it is exp(R dt/2) F exp(R dt/2)."""
         scheme = self.plan.scheme
         if not isinstance(scheme, RateScheme):
             half = self.shake(inputs, dt / 2)
@@ -228,7 +228,7 @@ def _carry(scheme: StepScheme, dt: float, field: Field, keys: Integers) -> Trans
 def _unless_beyond(
     rule: Callable[[Field, Integers], Transfers], at_once: float, field: Field, keys: Integers
 ) -> Transfers:
-    """Cells that are wholly beyond a guard only switch. Moved, they would lead ever further away."""
+    """Cells wholly beyond a guard only switch. Moved, they would lead ever further away."""
     beyond = np.zeros(len(keys), bool)
     for cells in field.grid.parcels(keys):
         for guard in field.phase(cells).guards:

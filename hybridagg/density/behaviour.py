@@ -43,6 +43,8 @@ class Behaviour:
     kinds: dict[int, Floats]
     """Coefficients of guards that take only a few values, with those values."""
     kind_count: int
+    crest: float
+    """The mean square of the first output over the square of its mean: 1 / duty, for a cycle."""
 
     def __call__(self, table: Floats) -> Floats:
         """The coordinates of units with these coefficients, one row for each."""
@@ -69,18 +71,31 @@ def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
     is_output = prober.coefficients.is_output[varying]
     output_weight = _ANY_COEFFICIENT if cohort.steady else _OUTPUT_WITH_OWN_STATES
     rows = [np.diag(np.where(is_output, output_weight, _ANY_COEFFICIENT * relative + 1e-3))]
+    crest = 1.0
     if not is_output.all():
         some = slice(_PROBES)
         seen = prober.survey(cohort, cohort.sample.take(some), table[:, some], jolted=True)
         names = [prober.coefficients.names[i] for i in varying]
         rows += _timing_slopes(seen, scaled[:, some], ~is_output, len(prober.settings))
         rows += [slopes * scale for slopes in _jacobian_slopes(seen, names)]
+        crest = _crest(seen)
     slopes = np.vstack(rows)
     centred = scaled - scaled.mean(axis=1, keepdims=True)
     variances, directions = np.linalg.eigh(slopes @ (centred @ centred.T) @ slopes.T)
     spreads = np.sqrt(np.maximum(variances[::-1][:6], 0) / table.shape[1])
     projection = directions[:, ::-1][:, :6].T @ slopes
-    return Behaviour(varying, relative, scale, projection, spreads, *_kinds(prober, table, varying))
+    kinds = _kinds(prober, table, varying)
+    return Behaviour(varying, relative, scale, projection, spreads, *kinds, crest)
+
+
+def _crest(seen: Survey) -> float:
+    moments = np.zeros(3)
+    for path in seen.late_paths:
+        cycling = path.take(np.flatnonzero(np.isfinite(seen.period[path.source])))
+        for output in seen.field.evaluate(seen.field.phase(path).outputs, cycling)[:1]:
+            moments += [np.abs(output) ** power @ cycling.weight for power in range(3)]
+    hours, first, second = moments.tolist()
+    return float(hours * second / first**2) if 0 < first < np.inf else 1.0
 
 
 def _timing_slopes(seen: Survey, scaled: Floats, moves: Flags, settings: int) -> Iterator[Floats]:

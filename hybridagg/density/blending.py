@@ -76,7 +76,7 @@ def _motion(field: Field, probes: list[Parcels], dt: float) -> Floats:
 
 
 def _widest_stride(motion: Floats, shift: Floats) -> int | None:
-    """Through the samples, which lie along the first axis. None if the load is not smooth in them."""
+    """Through the samples along the first axis. None if the load is not smooth in them."""
     if not np.isfinite(motion).all():
         return None
     size = np.sqrt(np.square(motion).mean(axis=(0, 2)))

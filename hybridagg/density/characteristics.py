@@ -94,7 +94,7 @@ def _runge_kutta(field: Field, parcels: Parcels) -> _Arc:
     middle, last = second + third, velocity(x + hours * third)
     end = x + hours / 6 * (first + 2 * middle + last)
     if not np.isfinite(end).all():
-        # The flow may be undefined beyond a guard, where the later stages look. Euler's step is not.
+        # The later stages may look beyond a guard, where the flow is undefined. Euler's does not.
         first, sound = field.velocity(parcels), np.isfinite(end).all(axis=0)
         middle, last = np.where(sound, middle, 2 * first), np.where(sound, last, first)
         end = np.where(sound, end, x + hours * first)

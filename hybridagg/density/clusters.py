@@ -56,6 +56,10 @@ class Clusterer:
         alike = (table == table[:, :1]).all()
         self._behaviour = None if alike else learn_behaviour(prober, cohort, table)
 
+    @property
+    def crest(self) -> float:
+        return self._behaviour.crest if self._behaviour else 1
+
     def useful(self, most: float, fineness: float) -> int:
         """As many clusters as the spread calls for, up to about `most`."""
         if self._behaviour is None:

@@ -52,7 +52,7 @@ class Coupling:
             self._append(new)
 
     def visit(self, wanted: Flags) -> None:
-        """Only find the cells that those columns would lead to. The matrix is of no use after this."""
+        """Only find the cells that those columns lead to. The matrix is of no use after this."""
         for new in self._take_waiting(wanted):
             source, target, weight = self._rule(self.cells.keys[new])
             self.cells.locate(target[weight != 0])

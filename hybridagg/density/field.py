@@ -11,7 +11,7 @@ from hybridagg.arrays import Flags, Floats, Integers, Values
 from hybridagg.density.functions import Function, Region
 from hybridagg.density.grid import Grid
 from hybridagg.density.parcels import Parcels
-from hybridagg.density.phases import Phase, System
+from hybridagg.density.phases import TALLYING, Phase, System
 from hybridagg.errors import InputError
 
 ROUNDING = 1e-9
@@ -67,7 +67,7 @@ class Surface:
 class Field:
     def __init__(self, system: System, grid: Grid, values: Mapping[str, Values]) -> None:
         """`values` holds the inputs and the coefficients, each a scalar or one per cluster."""
-        self.system, self.grid, self._values = system, grid, values
+        self.system, self.grid, self._values = system, grid, {TALLYING: 1.0, **values}
         self._tables: dict[Function, dict[str, Any]] = {}
 
     def phase(self, parcels: Parcels) -> Phase:

@@ -1,6 +1,6 @@
 """Expressions of the state, compiled so that the work per cell is as small as it can be."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
 
 from hybridagg.density.coefficients import Separation
@@ -34,9 +34,12 @@ class Function:
 class Region:
     """Where a condition holds, with the level function and the normal of its surface."""
 
-    def __init__(self, condition: Expression, axes: Sequence[Expression]) -> None:
-        height = level(condition, axes)
-        slopes = {i: derivative(height, axis) for i, axis in enumerate(axes)}
+    def __init__(
+        self, condition: Expression, axes: Sequence[Expression], counters: Collection[int] = ()
+    ) -> None:
+        smooth = {i: axis for i, axis in enumerate(axes) if i not in counters}
+        height = level(condition, list(smooth.values()))
+        slopes = {i: derivative(height, axis) for i, axis in smooth.items()}
         self.axes = [i for i, slope in slopes.items() if slope != 0]
         """Those along which the normal has a part."""
         self.holds = Function([condition], axes)

@@ -66,12 +66,17 @@ def _declared(field: Field, group: Group) -> Transfers:
 def _along_cycle(field: Field, group: Group) -> Transfers:
     count, pieces = len(group.clusters), []
     hours = sum(np.bincount(p.cluster - group.first, p.weight, count) for p in group.cycle)
+    cohort, tallies = group.clusters.cohort, field.system.load.tallies
+    given = cohort.first_states(cohort.sample.take(group.clusters.members(1)))[tallies]
     for path in group.cycle:
         crossed = (np.abs(field.velocity(path)) / field.width(path)).max(axis=0) * path.weight
         parts, parent, middle = path.divide(crossed.clip(*_POINTS_PER_STRIDE).astype(np.int64))
         weight = parts.weight * (group.clusters.weight / hours)[parts.cluster - group.first]
         pieces.append(parts.but(weight=weight, left=middle * path.weight[parent]))
-    return deposit(field, follow(field, pieces, 0))
+    landed = follow(field, pieces, 0)
+    for parcels in landed:
+        parcels.x[tallies] = given[:, parcels.cluster - group.first]
+    return deposit(field, landed)
 
 
 class Inflow:

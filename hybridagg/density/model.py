@@ -23,7 +23,6 @@ from hybridagg.density.scheme import RateScheme, Scheme
 from hybridagg.density.spectrum import MOST_EIGENVALUES, slowest_eigenvalues
 from hybridagg.density.steady import steady_state
 from hybridagg.density.stepper import DensityStepper, first_density
-from hybridagg.density.twins import with_twins
 from hybridagg.density.unrolling import arrivals_over, generator_of
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.documents import Section
@@ -230,7 +229,7 @@ def build_model(
     }
     with _errors_in(scenario):
         plan = make_plan(scenario, scheme, limits, refinement)
-        return Model(*with_twins(*explore(plan, any_timing=True)))
+        return Model(*explore(plan))
 
 
 def begin(scenario: Scenario, scheme: Scheme, refinement: float = 1.0) -> DensityStepper:
@@ -238,5 +237,5 @@ def begin(scenario: Scenario, scheme: Scheme, refinement: float = 1.0) -> Densit
     with _errors_in(scenario):
         plan = make_plan(scenario, scheme, {}, refinement)
         if isinstance(scheme, RateScheme):
-            return DensityStepper(*explore(plan, any_timing=True))
+            return DensityStepper(*explore(plan))
         return DensityStepper(*first_density(plan))

@@ -26,6 +26,8 @@ MOST_DWELL_TIMES = 4
 """Different ones, on the ways out of one mode."""
 
 _CLOCK = symbol("#clock")
+TALLYING = "#tallying"
+"""A factor on the flows of the tallies: 1, or 0 while the steady state is sought."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +83,8 @@ class System:
     """The free phase of each mode has the mode's own index."""
     walls: Function
     """The lower bound of each axis, and then the upper."""
+    counters: list[int]
+    """The states that only ever hold whole numbers."""
 
     @cached_property
     def has_walls(self) -> bool:
@@ -123,8 +127,13 @@ class System:
         return self.switching_names.union(*(function.names for function in functions))
 
 
-def build_system(load: Load, ever_positive: Callable[[Expression], bool]) -> System:
-    """`ever_positive` tells the dwell times that matter from those that are zero for all units."""
+def build_system(
+    load: Load, ever_positive: Callable[[Expression], bool], counters: list[int], tallies: list[int]
+) -> System:
+    """`ever_positive` tells the dwell times that matter from those that are zero for all units.
+
+    Of the `tallies` only the mean is kept.
+    """
     if len(load.states) > MOST_STATES:
         raise InputError(
             f"The load has {len(load.states)} states, and a grid can have {MOST_STATES} at most",
@@ -168,10 +177,12 @@ def build_system(load: Load, ever_positive: Callable[[Expression], bool]) -> Sys
             elif t.min_dwell not in waits:
                 clock = restart if waits or dwells[t.target] else {}
                 switches.append((t, index[t.target, dwells[t.target]], clock))
-        built = [(t, _switch(t, target, clock, axes)) for t, target, clock in switches]
+        built = [(t, _switch(t, target, clock, axes, counters)) for t, target, clock in switches]
         declared = load.modes[mode]
         flow = [*declared.flow, *[sympy.S.One if waits else zero] * clocks]
-        lumped = [] if exits[mode] else _lumped_axes(load, mode, states)
+        for axis in tallies:
+            flow[axis] *= symbol(TALLYING)
+        lumped = sorted({*tallies, *([] if exits[mode] else _lumped_axes(load, mode, states))})
         noise = [zero if i in lumped else sigma for i, sigma in enumerate(declared.noise)]
         return Phase(
             mode,
@@ -193,18 +204,23 @@ def build_system(load: Load, ever_positive: Callable[[Expression], bool]) -> Sys
         axes,
         tuple(build_phase(*phase) for phase in pending),
         Function([wall for side in zip(*bounds, strict=True) for wall in side], axes),
+        counters,
     )
 
 
 def _switch(
-    transition: Transition, target: int, clock: dict[int, Expression], axes: Sequence[Expression]
+    transition: Transition,
+    target: int,
+    clock: dict[int, Expression],
+    axes: Sequence[Expression],
+    counters: list[int],
 ) -> Switch:
     reset = {**transition.reset, **clock}
     draws = list(transition.draws.values())
     return Switch(
         transition.place,
         target,
-        Region(transition.only_if if transition.when is None else transition.when, axes),
+        Region(transition.only_if if transition.when is None else transition.when, axes, counters),
         None if transition.rate is None else Function([transition.rate], axes),
         transition.command,
         list(reset),

@@ -12,6 +12,7 @@ from hybridagg.density.clusters import Clusterer, Clusters
 from hybridagg.density.coefficients import separate
 from hybridagg.density.cohorts import Coefficients, Cohort, cohorts
 from hybridagg.density.conditions import Bounds, Conditions, Inputs, conditions_of
+from hybridagg.density.counters import find_counters
 from hybridagg.density.field import Field, stack
 from hybridagg.density.grid import Grid
 from hybridagg.density.parcels import Parcels, merge
@@ -28,8 +29,10 @@ from hybridagg.scenario.scenario import Scenario
 MOST_CLUSTERS = 5000
 MOST_STEPS = 20_000_000
 
-_CLUSTERS_BY_STATES = (120, 240, 240, 24)
+_CLUSTERS_BY_STATES = (120, 120, 110, 24)
 _FEWEST_CLUSTERS = 8
+_USUAL_CREST = 3.7
+"""Output in shorter pulses than this shows each error of timing more, and gets more clusters."""
 _CELLS = 40_000, 800_000
 """The usual `Budget`."""
 _ATTEMPTS, _BEARABLE_EXCESS = 3, 1.5
@@ -104,6 +107,7 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     continuous = isinstance(scheme, RateScheme)
     most /= _BLUR_OF_RATES**states if continuous else 1
     clusterers = [Clusterer(prober, cohort, options.seed or 0) for cohort in everyone]
+    most *= float(np.clip((max(own.crest for own in clusterers) / _USUAL_CREST) ** 2, 1, 2.2))
     for _ in range(_ATTEMPTS):
         most = min(max(most, _FEWEST_CLUSTERS), MOST_CLUSTERS / 5)
         made = [own.make(options.clusters or own.useful(most, fineness)) for own in clusterers]
@@ -145,8 +149,14 @@ def _prober(scenario: Scenario, everyone: list[Cohort], conditions: Conditions) 
     def ever_positive(dwell: Expression) -> bool:
         return bool(np.any(Kernel([dwell])(sampled)[0] > 0))
 
-    system = build_system(separated.load, ever_positive)
-    return Prober(system, coefficients, [*conditions.representatives(_SETTINGS)], scenario.duration)
+    settings: list[Inputs] = [*conditions.representatives(_SETTINGS)]
+    first_states = np.hstack([c.first_states(c.sample.take(slice(1024))) for c in everyone])
+    inputs = dict(zip(conditions.names, conditions.table, strict=True))
+    counters = find_counters(separated.load, first_states, {**sampled, **inputs})
+    tallies = separated.load.tallies if everyone[0].steady else []
+    moving = [i for i in tallies if any(mode.flow[i] != 0 for mode in separated.load.modes)]
+    system = build_system(separated.load, ever_positive, counters, moving)
+    return Prober(system, coefficients, settings, scenario.duration)
 
 
 def _probe(prober: Prober, made: list[Clusters]) -> tuple[list[Group], Scales, list[Parcels]]:
@@ -189,6 +199,8 @@ def _effort(scenario: Scenario, system: System) -> float:
     """The share of the usual clusters and cells that can be afforded, where each costs more."""
     steps = scenario.duration / min(scenario.output_step, 1 / 30)
     effort = min(max(_LONG_RUN_STEPS / steps, 1 / 8), 1)
+    if any(phase.locked for phase in system.phases):
+        effort /= 1.5
     return effort / 4 if system.is_random or system.has_draws else effort
 
 

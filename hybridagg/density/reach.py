@@ -6,21 +6,23 @@ from hybridagg.arrays import Flags, Floats, Integers
 from hybridagg.density.assembly import Assembly
 from hybridagg.density.cells import Cells
 from hybridagg.density.coupling import Coupling
+from hybridagg.density.grid import TRIMMED
 from hybridagg.density.plan import Plan
 from hybridagg.density.stepper import DensityStepper, first_density
 from hybridagg.progress import progress
 from hybridagg.scenario.timeline import run
 
 _SETTINGS = 6
-_SPARE_RINGS = 4
+_GROWTH, _AMPLE_CELLS = 3, 500_000
+"""The search ends at the larger of these. A stepper warns if its units then reach the edge."""
 _LUMPS = 3
 
 
-def explore(plan: Plan, *, any_timing: bool) -> tuple[Assembly, Floats]:
+def explore(plan: Plan) -> tuple[Assembly, Floats]:
     """An assembly on all cells that the scenario fills, and q at time 0 on them.
 
-    With `any_timing` it also has the cells that the units reach if the extreme inputs and the
-    commands come in any order, at any time.
+    It also has the cells that the units reach if the extreme inputs and the commands come in any
+    order, at any time.
     """
     assembly, start = first_density(plan)
     first_keys = assembly.cells.keys[: len(start)].copy()
@@ -32,14 +34,15 @@ def explore(plan: Plan, *, any_timing: bool) -> tuple[Assembly, Floats]:
     stepper = DensityStepper(assembly, start, remember)
     run(plan.scenario, stepper)
     remember(stepper.assembly.cells)
-    if any_timing and plan.system.is_random:
+    if plan.system.is_random:
         # Random moves reach ever further, so here the units themselves say how far matters.
         for inputs in plan.conditions.representatives(_SETTINGS)[::-1]:
             stepper.apply(inputs)
             stepper.advance(min(plan.scenario.duration, 2 * plan.period))
         remember(stepper.assembly.cells)
-    keys = _closure(plan, seen[0], any_timing=any_timing)
-    cells = Cells(plan.grid, np.sort(keys), fixed=True)
+    keys = _closure(plan, seen[0])
+    swept = _swept(plan, _distinct(keys & ~TRIMMED))
+    cells = Cells(plan.grid, _distinct(np.concatenate([keys, swept, swept | TRIMMED])), fixed=True)
     return Assembly(plan, cells), np.bincount(cells.find(first_keys), start, len(cells))
 
 
@@ -48,7 +51,7 @@ def _distinct(keys: Integers) -> Integers:
     return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
 
 
-def _closure(plan: Plan, keys: Integers, *, any_timing: bool) -> Integers:
+def _closure(plan: Plan, keys: Integers) -> Integers:
     """The cells that these lead to, step by step, within the scenario's duration."""
     scenario, assembly = plan.scenario, Assembly(plan, Cells(plan.grid, keys), any_cell=True)
     count, dt = plan.steps(scenario.output_step)
@@ -56,12 +59,10 @@ def _closure(plan: Plan, keys: Integers, *, any_timing: bool) -> Integers:
     for inputs in plan.conditions.representatives(_SETTINGS):
         couplings += [coupling for _, coupling in assembly.transport(inputs, dt)]
         couplings += [assembly.switching(inputs)]
-        couplings += [
-            assembly.command(name, inputs) for name in scenario.load.commands if any_timing
-        ]
+        couplings += [assembly.command(name, inputs) for name in scenario.load.commands]
     couplings = list(dict.fromkeys(couplings))
     steps, rings, size = count * (len(scenario.times) - 1), 0, 0
-    worthwhile = np.zeros(0, bool)
+    worthwhile, most = np.zeros(0, bool), max(_GROWTH * len(keys), _AMPLE_CELLS)
     with progress(steps, "Finding cells") as update:
         while size < len(assembly.cells):
             size, rings = len(assembly.cells), rings + 1
@@ -72,7 +73,7 @@ def _closure(plan: Plan, keys: Integers, *, any_timing: bool) -> Integers:
                 )
             rings_per_step = max(1, *(coupling.fastest_rate * dt for coupling in couplings))
             update(rings / rings_per_step)
-            if rings >= rings_per_step * (steps if any_timing else _SPARE_RINGS):
+            if rings >= rings_per_step * steps or size > most:
                 break
     return assembly.cells.keys
 
@@ -86,3 +87,17 @@ def _near(plan: Plan, keys: Integers) -> Flags:
         plan.grid.patch(keys) // plan.cluster_count
     ]
     return ~np.asarray(far.any(axis=1))
+
+
+def _swept(plan: Plan, keys: Integers) -> Integers:
+    """The cells in which a guard may stand between the extreme inputs.
+
+    Each needs its twin, or the S in G would switch some of its units early at every step.
+    """
+    fields = [plan.field(inputs) for inputs in plan.conditions.representatives(_SETTINGS + 2)]
+    swept = np.zeros(len(keys), bool)
+    for cells in plan.grid.parcels(keys):
+        for guard in fields[0].phase(cells).guards:
+            past = [field.surface(guard.region, cells).past for field in fields]
+            swept[cells.source] |= np.ptp(past, axis=0) > 0
+    return keys[swept]

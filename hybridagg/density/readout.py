@@ -82,7 +82,7 @@ class Readout:
 
     @cached_property
     def _counts(self) -> list[Floats | float | None]:
-        """Per group, the n of each cluster or of all together; None if nothing is left to chance."""
+        """Per group, the n of each cluster or of all together; None without any chance."""
         scenario, system = self._plan.scenario, self._plan.system
         chance = system.is_random or system.has_draws or bool(scenario.commands)
         counts: list[Floats | float | None] = []

@@ -193,8 +193,13 @@ def _step(seen: Survey) -> float:
     steps = np.where(np.isfinite(seen.period), seen.period / 8, longest_stay / 12)
     steps = steps[steps > 0]
     step = float(np.quantile(steps, 0.3)) if len(steps) else np.inf
+    shortest = min(step, float(np.median(seen.hours))) / 16
     for path in seen.paths:
-        rate = sum(jump_rate(seen.field, jump, path) for jump in seen.field.phase(path).jumps)
+        rate = np.zeros(len(path)) + sum(
+            jump_rate(seen.field, jump, path) for jump in seen.field.phase(path).jumps
+        )
         if (usual := float(np.quantile(rate, 0.9))) > 0:
             step = min(step, 0.3 / usual)
+        if rate.any():  # A fast rate may act on little of the path, as it soon ends it.
+            step = min(step, max(1 / float(np.median(rate[rate > 0])), shortest))
     return step

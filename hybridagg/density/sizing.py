@@ -18,7 +18,7 @@ from hybridagg.density.grid import Grid
 from hybridagg.density.phases import System
 from hybridagg.density.scales import Scales
 
-_BLUR_OF_A_CYCLE, _BLUR_OF_ONE_PASS = 4.2, 1.0
+_BLUR_OF_A_CYCLE, _BLUR_OF_ONE_PASS = 3.8, 1.0
 """For each unit of a cluster's spread. Real units drift apart in proportion to time, and a random
 walk only as its root, so over many cycles it needs a start on them."""
 _LEAST_BLUR, _SLIGHT_BLUR, _USUAL_BLUR, MOST_BLUR = 0.002, 0.015, 0.03, 0.12
@@ -102,7 +102,7 @@ class Sizer:
         plain = span / _CELLS_PER_SPAN * blur / _USUAL_BLUR
         width = np.where(np.isnan(width), plain, np.clip(width, plain / 50, plain * 5))
         # Real noise dwarfs the diffusion of smaller cells, and they would make it stiff.
-        width = np.fmax(width, np.fmin(_fill(scales.noise) * np.sqrt(dt) / 3, plain * 5))
+        width = np.fmax(width, np.minimum(_fill(scales.noise) * np.sqrt(dt) / 3, plain * 5))
         width = np.fmin(width, _fill(scales.thickness) / 4)
         fastest = np.nan_to_num(np.fmax.reduce(travel, axis=0))
         if self.continuous:
@@ -113,6 +113,7 @@ class Sizer:
             width = np.where(self._is_timer & (shift > 0), _whole_shift(width, shift), width)
         for axis, size in self.given.items():
             width[:, axis] = size
+        width[:, self.system.counters] = 1
         reach = span + fastest / dt * self.duration
         for cell, phase, dwell in zip(width, self.system.phases, self.dwell, strict=True):
             cell[phase.lumped] = 100 * reach[phase.lumped]
@@ -181,6 +182,7 @@ class Sizer:
         face = np.where(np.isnan(guard), np.take_along_axis(guard, finest, axis=0), guard)
         face = np.where(np.isnan(face), middle - width / 2, face)
         face[:, list(timers)] = 0  # So units go from mode to mode without being shared out.
+        face[:, self.system.counters] = 0.5
         origin: Floats = face + np.round((middle - face) / width) * width
         for own, phase in zip(origin, self.system.phases, strict=True):
             own[phase.lumped] = middle[phase.lumped]
@@ -197,6 +199,10 @@ def _fill(values: Floats, within: float = np.inf) -> Floats:
 
 
 def _whole_shift(width: Floats, travel: Floats) -> Floats:
-    """A timer that moves by whole cells does not diffuse at all, which is worth smaller cells."""
+    """A timer that moves by whole cells does not diffuse at all, which is worth smaller cells.
+
+    Its units are shared out once in a stay and not at each step, so small cells may be wider.
+    """
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(width < 12 * travel, travel / np.ceil(travel / width - 0.3).clip(1), width)
+        cells = np.ceil(travel / width / 2.5).clip(1)
+        return np.where(width < 12 * travel, travel / cells, width)

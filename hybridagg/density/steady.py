@@ -9,6 +9,7 @@ from hybridagg.arrays import Floats
 from hybridagg.density.assembly import Assembly, Blend
 from hybridagg.density.conditions import Inputs
 from hybridagg.density.operators import add
+from hybridagg.density.phases import TALLYING
 from hybridagg.errors import InputError
 
 _PATIENCE = 1000
@@ -29,6 +30,8 @@ def steady_state(assembly: Assembly, guess: Floats, inputs: Inputs, dt: float) -
     Where several exist, as when units come to rest in different places, that decides among them.
     """
     q, plan = guess, assembly.plan
+    if TALLYING in plan.system.transport_names:
+        inputs = {**inputs, TALLYING: 0}
     if not assembly.cells.fixed:
         for _ in range(_FIRST_STEPS):
             q = assembly.step(inputs, dt) @ q

@@ -121,7 +121,7 @@ class DensityStepper:
             self._misplaced = np.inf
             warn(
                 f"By {self.time:.3g} h, units press against the edge of the model's cells, so the "
-                "result is not reliable. Assemble the model with wider bounds, or a longer duration."
+                "result is not reliable. Assemble it with wider bounds, or a longer duration."
             )
 
     def _row(self) -> dict[str, float]:

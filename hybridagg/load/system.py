@@ -120,6 +120,22 @@ class Load:
     def __setstate__(self, state: bytes) -> None:
         vars(self).update(pickle.loads(state))
 
+    @property
+    def tallies(self) -> list[int]:
+        """The states that only count something up, and so have no steady value to be found."""
+        expressions = [e for mode in self.modes for e in (*mode.flow, *mode.noise, *mode.outputs)]
+        for t in self.transitions:
+            parts = t.when, t.rate, t.only_if, *t.reset.values()
+            expressions += [part for part in parts if part is not None]
+        read = {name.name for expression in expressions for name in expression.free_symbols}
+        reset = {row for t in self.transitions for row in t.reset}
+        return [
+            row
+            for row, state in enumerate(self.states)
+            if state.name not in read and row not in reset
+            if all(bound.is_infinite for bound in state.bounds)
+        ]
+
     def __repr__(self) -> str:
         states, modes = [s.name for s in self.states], [m.name for m in self.modes]
         return f"Load({self.name!r}, states={states}, modes={modes})"

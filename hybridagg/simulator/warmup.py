@@ -12,8 +12,6 @@ import numpy as np
 
 from hybridagg.arrays import Flags, Floats, Integers
 from hybridagg.errors import warn
-from hybridagg.load.kernels import Kernel
-from hybridagg.load.system import Load
 from hybridagg.progress import progress
 from hybridagg.simulator.drift import sampled_jacobians
 from hybridagg.simulator.fleet import Fleet, blocks
@@ -35,9 +33,9 @@ _FEWEST_TO_COMPARE = 10
 def warm_up(fleet: Fleet, units: Integers, rng: np.random.Generator) -> None:
     """Take the units from their typical states to the steady state, with their clocks at 0."""
     formulas = fleet.formulas
-    tallies = _tallies(formulas.load)
-    lasting = np.flatnonzero(~tallies)
-    kept = [*np.flatnonzero(tallies), *range(len(formulas.moving), formulas.rows)]
+    tallies = formulas.load.tallies
+    lasting = np.delete(np.arange(len(formulas.states)), tallies)
+    kept = [*tallies, *range(len(formulas.moving), formulas.rows)]
     as_given = fleet.last[np.ix_(kept, units)]
     with progress(len(units), "Warming up") as update:
         restless = units
@@ -59,19 +57,6 @@ def warm_up(fleet: Fleet, units: Integers, rng: np.random.Generator) -> None:
     fleet.last[np.ix_(kept, units)] = as_given
     fleet.entered[units] -= fleet.end[units]
     fleet.end[units] = fleet.burst[units] = fleet.burst_began[units] = fleet.fired[:] = 0
-
-
-def _tallies(load: Load) -> Flags:
-    """Per state, whether it only counts something up, and so has no steady value to be found."""
-    expressions = [e for mode in load.modes for e in (*mode.flow, *mode.noise, *mode.outputs)]
-    for t in load.transitions:
-        expressions += [e for e in (t.when, t.rate, t.only_if, *t.reset.values()) if e is not None]
-    read, reset = Kernel(expressions).names, {row for t in load.transitions for row in t.reset}
-    tallies = [
-        state.name not in read and row not in reset and all(b.is_infinite for b in state.bounds)
-        for row, state in enumerate(load.states)
-    ]
-    return np.array(tallies, dtype=bool)
 
 
 def _stop_at(fleet: Fleet, units: Integers, times: Floats) -> int:
