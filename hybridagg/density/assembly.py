@@ -136,7 +136,7 @@ class Assembly:
     def place(self, transfers: Transfers) -> Floats:
         """The units that the transfers bring to each cell."""
         numbers, _ = self.cells.locate(transfers.target)
-        return np.bincount(numbers, transfers.weight, len(self.cells))
+        return np.bincount(numbers, transfers.weight, len(self.cells)).astype(float, copy=False)
 
     def _blend(
         self,

@@ -63,7 +63,7 @@ def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
     """`table` holds the coefficients of the cohort's sample."""
     varying = np.flatnonzero((table != table[:, :1]).any(axis=1))
     finite = np.where(np.isinf(table[varying]), 0, table[varying])
-    relative = (finite > 0).all(axis=1) | (finite < 0).all(axis=1)
+    relative = np.asarray((finite > 0).all(axis=1) | (finite < 0).all(axis=1))
     size = np.fmax(np.sqrt(np.square(finite).mean(axis=1)), 1 / _HUGE)
     scale = np.where(relative, np.sign(finite[:, 0]), 1) * size
     scaled = _scaled(table[varying], relative, scale)

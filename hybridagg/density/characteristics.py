@@ -26,7 +26,8 @@ _NO_TIME = 1e-7
 
 def follow(field: Field, batches: Iterable[Parcels], dt: float) -> list[Parcels]:
     """The parcels when each has used up its time. `dt` is the scheme's step."""
-    arrived, moving, stalls = [], merge(batches), 0
+    moving, stalls = merge(batches), 0
+    arrived: list[Parcels] = []
     crossed: list[Switch] = []
     for _ in range(MOST_STRIDES):
         if not moving:

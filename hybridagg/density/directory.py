@@ -32,7 +32,7 @@ class Directory:
         new = np.sort(keys[absent[winners]])
         self.assign(new, np.arange(first, first + len(new)))
         numbers[absent] = self._table[slots]
-        return numbers, new
+        return np.asarray(numbers), new
 
     def assign(self, keys: Integers, numbers: Integers) -> None:
         slots = self._slots(keys, open_pages=True)

@@ -63,7 +63,7 @@ class Grid:
         return index
 
     def widths(self, keys: Integers) -> Floats:
-        return self._by_patch[0].take(self.patch(keys), axis=1)
+        return np.asarray(self._by_patch[0].take(self.patch(keys), axis=1))
 
     def centres(self, keys: Integers) -> Floats:
         width, origin = self._by_patch.take(self.patch(keys), axis=2)

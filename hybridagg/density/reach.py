@@ -43,12 +43,14 @@ def explore(plan: Plan) -> tuple[Assembly, Floats]:
     keys = _closure(plan, seen[0])
     swept = _swept(plan, _distinct(keys & ~TRIMMED))
     cells = Cells(plan.grid, _distinct(np.concatenate([keys, swept, swept | TRIMMED])), fixed=True)
-    return Assembly(plan, cells), np.bincount(cells.find(first_keys), start, len(cells))
+    return Assembly(plan, cells), np.bincount(cells.find(first_keys), start, len(cells)).astype(
+        float
+    )
 
 
 def _distinct(keys: Integers) -> Integers:
     keys = np.sort(keys)
-    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+    return np.asarray(keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]])
 
 
 def _closure(plan: Plan, keys: Integers) -> Integers:

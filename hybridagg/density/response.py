@@ -18,7 +18,6 @@ from hybridagg.arrays import Floats
 from hybridagg.density.assembly import Assembly
 from hybridagg.density.conditions import Inputs
 from hybridagg.density.operators import Product, Sum
-from hybridagg.density.twins import one_cell_of
 from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.documents import Section
 from hybridagg.files.quantities import to_number
@@ -84,7 +83,7 @@ def _either_side(
             f"The cells cover {name} only at {value:g}",
             f"Assemble the model with room for it to move, as in bounds={{'{name}': (low, high)}}",
         )
-    if change is None and (cell := one_cell_of(assembly, inputs, name)):
+    if change is None and (cell := _one_cell_of(assembly, inputs, name)):
         # The grid's error depends on where in a cell a guard stands, so a whole cell cancels it.
         if high - low < 0.99 * cell:
             warn(
@@ -190,3 +189,17 @@ def _free_motion(a: Floats, c: Floats, x: Floats, steps: int) -> Floats:
     while states.shape[1] < steps:
         states, a = np.hstack([states, a @ states]), a @ a
     return c @ states[:, :steps]
+
+
+def _one_cell_of(assembly: Assembly, inputs: Inputs, name: str) -> float | None:
+    """The change of an input that moves its guards by about a cell; None if it moves none."""
+    plan, nudge = assembly.plan, 1e-6 * max(abs(inputs[name]), 1)
+    here, there = plan.field(inputs), plan.field({**inputs, name: inputs[name] + nudge})
+    moved = [np.zeros(0)]
+    for cells in plan.grid.parcels(assembly.cells.keys):
+        for guard in here.phase(cells).guards:
+            old, new = (field.surface(guard.region, cells) for field in (here, there))
+            near = np.abs(old.level) < 2 * old.reach
+            moved.append(np.abs(new.level[near] - old.level[near]) / (2 * old.reach[near]))
+    shares = np.concatenate(moved)
+    return float(nudge / np.median(shares[shares > 0])) if (shares > 0).any() else None

@@ -152,7 +152,7 @@ class Sizer:
             ways = np.unique(np.sign(cells))
             if self._is_timer[:, axis].all() and len(ways) == 1 and min(abs(cells)) >= _FINE_TIMER:
                 timers[axis] = float(ways[0])
-        return timers
+        return {axis: way for axis, way in timers.items() if axis not in self.given}
 
     def _clock_width(self, dwell: Floats) -> Floats:
         """A whole fraction of a step, or else a whole number of steps."""

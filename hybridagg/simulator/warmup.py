@@ -35,7 +35,7 @@ def warm_up(fleet: Fleet, units: Integers, rng: np.random.Generator) -> None:
     formulas = fleet.formulas
     tallies = formulas.load.tallies
     lasting = np.delete(np.arange(len(formulas.states)), tallies)
-    kept = [*tallies, *range(len(formulas.moving), formulas.rows)]
+    kept = np.array([*tallies, *range(len(formulas.moving), formulas.rows)], np.int64)
     as_given = fleet.last[np.ix_(kept, units)]
     with progress(len(units), "Warming up") as update:
         restless = units
