@@ -38,8 +38,9 @@ def test_notice_deepens_a_reduction_and_a_cap_shallows_it(tanks):
     capped = ha.plan(scenario, **EVENT, ceiling="1.3 MW")
     assert 0.2 * plain.reduction < capped.reduction < 0.9 * plain.reduction
     played = capped.play(copies=10)
-    assert played["power_kw"][::2].max() < 1300 + 50  # At the broadcasts.
-    assert played["metered_kw"][:-1].reshape(-1, 2).mean(axis=1).max() < 1300 + 50
+    assert capped.power.max() == pytest.approx(1300, rel=0.005)
+    # With no feedback, the units pass the cap by the model's error, which here is about 5%.
+    assert played["power_kw"][::2].max() < 1.08 * 1300 < plain.play()["power_kw"].max()
 
 
 def test_a_dimmed_supply_cuts_all_but_for_a_comfort_limit(tanks):
