@@ -15,7 +15,7 @@ from hybridagg.control.controller import prepare_model
 from hybridagg.control.goals import Goal, read_goal
 from hybridagg.control.outcome import column_ending
 from hybridagg.control.planner import Planner
-from hybridagg.control.settings import LOOP_KEYS, read_instant
+from hybridagg.control.settings import LOOP_KEYS, is_planned, read_instant
 from hybridagg.control.variants import naming_keywords, with_control
 from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
@@ -69,7 +69,7 @@ class Envelope:
             ax.set_ylabel(label(f"change in {words(self.output)}", unit_in_name(self.output)))
             ax.set_title(f"{self.name[:80]}: flexibility")
             ax.grid(alpha=0.25)
-            ax.legend()
+            figure.legend(loc="outside lower center", ncols=3)
         return figure
 
     @property
@@ -103,7 +103,9 @@ def envelope(
     for key in {"goal", "stop"} & set(keys):
         raise InputError("An envelope sets this itself", "Give `durations`", place=key)
     with naming_keywords(keys):
-        scenario = with_control(scenario, dict.fromkeys(LOOP_KEYS) | keys)
+        # The period of a feedback loop is far shorter than a plan can afford.
+        unused = () if is_planned(scenario) else (*LOOP_KEYS, "period")
+        scenario = with_control(scenario, dict.fromkeys(unused) | keys)
         start = read_instant(scenario.document.section("control"), "start", scenario, 0.0)
         hours = _durations(durations, scenario.duration - start)
         falls = [_goal(scenario, "reduce", start + length) for length in hours]
