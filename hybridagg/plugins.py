@@ -5,7 +5,7 @@ from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 from hybridagg.errors import InputError, suggest, warn
 
@@ -67,10 +67,15 @@ def bundled_scenarios() -> dict[str, Path]:
     return dict(sorted({file.stem: file for file in scenarios}.items()))
 
 
+def is_name(given: str | Path) -> TypeGuard[str]:
+    """Whether it could be the name of something bundled, and not only a path."""
+    return isinstance(given, str) and re.fullmatch(r"[\w-]{0,100}", given) is not None
+
+
 def find_declaration(name_or_path: str | Path, kind: Literal["load", "scenario"]) -> Path:
     """The file behind a bundled name. Anything else is taken as a path."""
     path = Path(name_or_path)
-    if not (isinstance(name_or_path, str) and re.fullmatch(r"[\w-]{0,100}", name_or_path)):
+    if not is_name(name_or_path):
         return path
     bundled = bundled_loads() if kind == "load" else bundled_scenarios()
     if name_or_path not in bundled and not path.is_file():

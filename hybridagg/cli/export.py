@@ -22,8 +22,9 @@ def execute(arguments: argparse.Namespace) -> None:
     from hybridagg.density.model import require_matrices
     from hybridagg.density.scheme import Scheme
     from hybridagg.files.matrices import ENDINGS
+    from hybridagg.preparing import find_scheme
     from hybridagg.scenario.reader import read_scenario
-    from hybridagg.solving import assemble, find_scheme
+    from hybridagg.solving import assemble
 
     scenario = read_scenario(arguments.scenario)
     paths.check_outputs({"--out": (arguments.out, ENDINGS)}, paths.input_files(scenario))

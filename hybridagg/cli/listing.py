@@ -51,8 +51,8 @@ def _described(names: Iterable[str], describe: Callable[[str], str]) -> dict[str
 
 def _describe_scheme(name: str) -> str:
     from hybridagg.plugins import load_scheme
+    from hybridagg.preparing import DEFAULT_SCHEME
     from hybridagg.runs import Rival
-    from hybridagg.solving import DEFAULT_SCHEME
 
     scheme = load_scheme(name)
     summary = (scheme.__doc__ or "").strip().partition("\n\n")[0]

@@ -66,7 +66,7 @@ def _summary(solution: Solution) -> str:
 
 def _density_view(arguments: argparse.Namespace, scenario: Scenario) -> tuple[float, list[str]]:
     """The time and the states of the density plots, checked before the run."""
-    from hybridagg.results.density import plotted_axes
+    from hybridagg.results.axes import plotted_axes
     from hybridagg.results.replay import read_time
 
     if arguments.at is not None and not arguments.density_plot:

@@ -7,7 +7,6 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
@@ -112,17 +111,6 @@ def clock_hours(stamps: Timestamps, zone: tzinfo | None = None) -> Floats:
         clock[known] = [moment.replace(tzinfo=None) for moment in local]
     midnight = clock[known].min().astype("datetime64[D]")
     return np.asarray((clock - midnight) / HOUR, dtype=np.float64)
-
-
-def format_timestamps(start: datetime, hours: ArrayLike) -> list[str]:
-    """ISO times at those elapsed hours, with their UTC offset if `start` has a zone."""
-    milliseconds = np.round(np.asarray(hours, dtype=np.float64) * 3.6e6)
-    precision = "milliseconds" if (milliseconds % 1000).any() or start.microsecond else "seconds"
-    origin = start.astimezone(UTC) if start.tzinfo else start
-    moments = (origin + timedelta(milliseconds=step) for step in milliseconds.tolist())
-    if start.tzinfo:
-        moments = (moment.astimezone(start.tzinfo) for moment in moments)
-    return [moment.isoformat(timespec=precision) for moment in moments]
 
 
 def _offset(moment: datetime) -> float:

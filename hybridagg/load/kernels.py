@@ -7,12 +7,13 @@ fraction of the time, can be pickled, and gives a user's names no way into Pytho
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial, reduce
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
 
-from hybridagg.load.system import Expression
+Expression: TypeAlias = Any
+"""A sympy expression or condition, in real symbols that bear the declared names."""
 
 
 def _fold(pairwise: Callable[[Any, Any], Any], *operands: Any) -> Any:

@@ -13,8 +13,7 @@ import sympy
 from sympy.functions.elementary.piecewise import ExprCondPair
 
 from hybridagg.errors import InputError
-from hybridagg.load.kernels import Kernel, supports
-from hybridagg.load.system import Expression
+from hybridagg.load.kernels import Expression, Kernel, supports
 
 _LARGEST_EXACT_INTEGER = 2**53
 

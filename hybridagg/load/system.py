@@ -5,29 +5,33 @@ whatever unit the declaration used.
 """
 
 import pickle
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol
 
 import sympy
 
 from hybridagg.arrays import Floats
-
-Expression: TypeAlias = Any
-"""A sympy expression or condition in the symbols of `symbol`."""
+from hybridagg.load.kernels import Expression as Expression
+from hybridagg.load.pickling import dumps
 
 
 def symbol(name: str) -> Expression:
+    """What stands for a state, a parameter or an input in every expression."""
     return sympy.Symbol(name, real=True)
 
 
 class Distribution(Protocol):
+    """A random number, as the inverse of its cumulative distribution."""
+
     def quantile(self, share: Floats) -> Floats:
         """Values that follow the distribution when `share` is uniform on (0, 1)."""
 
 
 @dataclass(frozen=True)
 class State:
+    """A continuous quantity of one unit, such as its temperature."""
+
     name: str
     unit: str | None
     typical: Expression | None
@@ -38,6 +42,8 @@ class State:
 
 @dataclass(frozen=True)
 class Parameter:
+    """Fixed in time, and may differ between units."""
+
     name: str
     unit: str | None
     default: Expression | None
@@ -47,6 +53,8 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Input:
+    """The same for all units, and may change in time."""
+
     name: str
     unit: str | None
     default: float | None
@@ -55,6 +63,8 @@ class Input:
 
 @dataclass(frozen=True)
 class Mode:
+    """A discrete state, in which the states x follow dx = flow dt + noise dW."""
+
     name: str
     flow: tuple[Expression, ...]
     """Per state, its change per hour."""
@@ -70,13 +80,16 @@ class Transition:
 
     source: int
     target: int
+    """Both are indices into `Load.modes`."""
     place: str
     """Where it was declared, for messages."""
     when: Expression | None = None
+    """The guard: a region, in which a unit switches at once."""
     rate: Expression | None = None
     """Per hour."""
     command: str | None = None
     only_if: Expression = sympy.true
+    """Where the rate or the command acts."""
     reset: Mapping[int, Expression] = field(default_factory=dict)
     """By index of the state: its new value, from the values just before the transition."""
     draws: Mapping[str, Distribution] = field(default_factory=dict)
@@ -103,6 +116,7 @@ class Load:
 
     @property
     def commands(self) -> tuple[str, ...]:
+        """The names of the broadcasts that its transitions answer."""
         return tuple(dict.fromkeys(t.command for t in self.transitions if t.command))
 
     @property
@@ -112,22 +126,10 @@ class Load:
         means = (f"mean_{state.name}" for state in self.states)
         return (*self.outputs, *units, *means)
 
-    def __getstate__(self) -> bytes:
-        from hybridagg.load.pickling import dumps  # Which stands on this module.
-
-        return dumps(vars(self))
-
-    def __setstate__(self, state: bytes) -> None:
-        vars(self).update(pickle.loads(state))
-
     @property
     def tallies(self) -> list[int]:
         """The states that only count something up, and so have no steady value to be found."""
-        expressions = [e for mode in self.modes for e in (*mode.flow, *mode.noise, *mode.outputs)]
-        for t in self.transitions:
-            parts = t.when, t.rate, t.only_if, *t.reset.values()
-            expressions += [part for part in parts if part is not None]
-        read = {name.name for expression in expressions for name in expression.free_symbols}
+        read = {name.name for expression in self._expressions() for name in expression.free_symbols}
         reset = {row for t in self.transitions for row in t.reset}
         return [
             row
@@ -136,6 +138,20 @@ class Load:
             if all(bound.is_infinite for bound in state.bounds)
         ]
 
+    def _expressions(self) -> Iterator[Expression]:
+        """All that may read a state."""
+        for mode in self.modes:
+            yield from (*mode.flow, *mode.noise, *mode.outputs)
+        for t in self.transitions:
+            parts = t.when, t.rate, t.only_if, *t.reset.values()
+            yield from (part for part in parts if part is not None)
+
     def __repr__(self) -> str:
         states, modes = [s.name for s in self.states], [m.name for m in self.modes]
         return f"Load({self.name!r}, states={states}, modes={modes})"
+
+    def __getstate__(self) -> bytes:
+        return dumps(vars(self))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(pickle.loads(state))

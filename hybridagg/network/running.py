@@ -16,10 +16,10 @@ from hybridagg.network.populations import Recorded, Sensing, at_nominal, record
 from hybridagg.network.reader import read_study, with_network
 from hybridagg.network.solution import UNCONTROLLED, NetworkSolution
 from hybridagg.network.study import POWER, Placement, Study
+from hybridagg.preparing import prepare
 from hybridagg.results.solution import Solution
 from hybridagg.runs import UNITS, begin_density, begin_units
 from hybridagg.scenario.scenario import Scenario
-from hybridagg.solving import prepare
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.extras import require
 from hybridagg.files.output import write_csv
+from hybridagg.results.labels import CELL_SIZE
 from hybridagg.results.scores import Score
 from hybridagg.results.solution import Solution
 from hybridagg.results.summary import aligned, duration
@@ -23,8 +24,6 @@ from hybridagg.scenario.scenario import Scenario
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-CELL_SIZE = "cell_size_"
-"""Begins the name of a column that holds the size of the cells along a state."""
 
 _FIGURES = (*Score._fields, "lost_units", "lowest_density", "clusters", "cells", "time_step_h")
 _FORMATS = {

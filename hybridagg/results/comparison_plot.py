@@ -1,7 +1,9 @@
 """A comparison as a figure: traces, errors through the run, and what the accuracy costs."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -9,11 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from hybridagg.results.comparison import CELL_SIZE, Comparison, Entry
 from hybridagg.results.figures import drawing
-from hybridagg.results.labels import declared_unit, label, words
+from hybridagg.results.labels import CELL_SIZE, declared_unit, label, words
 from hybridagg.results.scores import differences
 from hybridagg.results.summary import duration
+
+if TYPE_CHECKING:
+    from hybridagg.results.comparison import Comparison, Entry
 
 _SMALLEST = 1e-4
 """In per cent. An error of zero has no place on a logarithmic axis."""

@@ -1,10 +1,12 @@
 """The density of each mode with its guards: at one instant, or as an animation."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from matplotlib.animation import FuncAnimation
@@ -19,11 +21,14 @@ from scipy.ndimage import binary_dilation
 
 from hybridagg.arrays import Floats
 from hybridagg.files.quantities import convert
-from hybridagg.results.density import Density, checked_bins, plotted_axes
+from hybridagg.results.axes import checked_bins, plotted_axes
 from hybridagg.results.figures import drawing
 from hybridagg.results.guards import Guard, guards_over, median_parameters
 from hybridagg.results.labels import label, sign, words
 from hybridagg.results.rebinning import Boxes, extent, rebin
+
+if TYPE_CHECKING:
+    from hybridagg.results.density import Density
 
 FRAMES_PER_SECOND = 8
 MOST_PLOTTED_BINS = 256
@@ -46,13 +51,13 @@ class _Frame(NamedTuple):
     """Per mode, the mean of every state: where the guards are cut."""
 
     @classmethod
-    def of(cls, density: Density, axes: Sequence[int]) -> "_Frame":
+    def of(cls, density: Density, axes: Sequence[int]) -> _Frame:
         means = {
             mode: b.centre @ b.units / (b.units.sum() or 1) for mode, b in density.boxes.items()
         }
         return cls(density.time, {mode: density[mode].over(axes) for mode in density}, means)
 
-    def compact(self) -> "_Frame":
+    def compact(self) -> _Frame:
         """On a fine grid of its own, so that many frames take little memory."""
         return self._replace(boxes={mode: _compact(boxes) for mode, boxes in self.boxes.items()})
 

@@ -3,6 +3,8 @@
 from hybridagg.files.quantities import si_unit
 from hybridagg.load.system import Load
 
+CELL_SIZE = "cell_size_"
+"""Begins the name of a column that holds the size of the cells along a state."""
 SCATTER_SUFFIX = "_sd"
 # An output declares no unit, but its name usually ends in one.
 _ENDINGS = {unit.lower(): unit for unit in ("W", "kW", "MW", "Wh", "kWh", "MWh", "kVA", "kvar")}

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from hybridagg.arrays import Flags, Floats, Integers, Values
+from hybridagg.errors import InputError
+from hybridagg.load.kernels import Kernel
 from hybridagg.load.parameters import complete_parameters
 from hybridagg.load.system import Load
 from hybridagg.scenario.recipes import Recipe
@@ -48,6 +50,28 @@ def parameters_from(load: Load, values: Mapping[str, Values]) -> dict[str, Value
     """Every parameter: from `values` where it is among them, or else from its default."""
     given = {p.name: values[p.name] for p in load.parameters if p.name in values}
     return complete_parameters(load, given)
+
+
+def require_typical(load: Load) -> None:
+    """Refuse a load that cannot say from where its steady state is reached."""
+    for state in load.states:
+        if state.typical is None:
+            cause = f"The state '{state.name}' has no typical value to find a steady state from"
+            fix = "Give it `typical`, or give the scenario a [start]"
+            raise InputError(cause, fix, load.file, f"states.{state.name}")
+
+
+def typical_states(load: Load, units: Units, inputs: Mapping[str, float]) -> Floats:
+    """Of shape (states, rows): the points from which these units reach their steady state."""
+    require_typical(load)
+    names = [state.name for state in load.states]
+    values = Kernel([state.typical for state in load.states])({**units.parameters, **inputs})
+    for name, value in zip(names, values, strict=True):
+        if not np.isfinite(value).all():
+            cause = "The typical value is not finite under the first inputs"
+            fix = "Give one that is, or give the scenario a [start]"
+            raise InputError(cause, fix, load.file, f"states.{name}.typical")
+    return stack_states(names, dict(zip(names, values, strict=True)), len(units))
 
 
 def stack_states(names: Sequence[str], values: Mapping[str, Values], size: int) -> Floats:

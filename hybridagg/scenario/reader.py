@@ -1,6 +1,5 @@
 """From a scenario file, or keywords that mirror one, to a checked scenario."""
 
-import re
 from collections.abc import Mapping
 from datetime import datetime, tzinfo
 from pathlib import Path
@@ -10,7 +9,7 @@ from hybridagg.files.dates import parse_start_time, parse_time_zone
 from hybridagg.files.documents import Section, read_toml
 from hybridagg.load.reader import FORMAT, read_load
 from hybridagg.load.system import Load
-from hybridagg.plugins import find_declaration
+from hybridagg.plugins import find_declaration, is_name
 from hybridagg.scenario.arrivals_reader import read_arrivals
 from hybridagg.scenario.context import Context
 from hybridagg.scenario.inputs_reader import read_commands, read_inputs
@@ -27,7 +26,6 @@ _KEYS = (
     *("time_zone", "population", "start", "inputs", "weather", "arrivals", "commands", "solver"),
     *("control", "network"),
 )
-_NAME = re.compile(r"[\w-]{0,100}")
 
 
 def read_scenario(name_or_path: str | Path) -> Scenario:
@@ -145,9 +143,8 @@ def _read_load(document: Section, folder: Path) -> Load:
         return given
     name = given if isinstance(given, Path) else document.text("load")
     with document.at("load"):
-        if isinstance(name, str) and _NAME.fullmatch(name) and not (folder / name).is_file():
-            return read_load(name)
-        return read_load(folder / name)
+        is_bundled = is_name(name) and not (folder / name).is_file()
+        return read_load(name if is_bundled else folder / name)
 
 
 def _read_calendar(document: Section) -> tuple[datetime | None, tzinfo | None]:

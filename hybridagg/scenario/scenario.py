@@ -66,9 +66,9 @@ class Scenario:
         hours = self.load.hours_per_time_unit
         return Context(self.duration, hours, self.folder, self.start_time, zone)
 
-    def inputs_at(self, t: float) -> dict[str, float]:
-        """Each input just after any change at `t`."""
-        return {name: signal.at(t) for name, signal in self.inputs.items()}
+    def inputs_at(self, time: float) -> dict[str, float]:
+        """Each input just after any change at this time, in hours."""
+        return {name: signal.at(time) for name, signal in self.inputs.items()}
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """This scenario with other values at dotted keys, such as "population.count".

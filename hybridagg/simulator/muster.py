@@ -9,7 +9,7 @@ from hybridagg.arrays import Floats, Values
 from hybridagg.errors import InputError
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Load
-from hybridagg.scenario.population import Units, stack_states
+from hybridagg.scenario.population import Units, typical_states
 from hybridagg.scenario.sampling import random_shares
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.simulator.fleet import Fleet
@@ -72,24 +72,7 @@ def _start(
     if start := scenario.start:
         shares = random_shares(rng, start.dimension, len(units))
         return replace(units, states=start.states(units.parameters, inputs, shares))
-    load, values = scenario.load, {}
-    for state in load.states:
-        if state.typical is None:
-            raise InputError(
-                f"The state '{state.name}' has no typical value from which to find a steady state",
-                "Give it one, or give the scenario a [start]",
-                load.file,
-                f"states.{state.name}",
-            )
-        (values[state.name],) = Kernel([state.typical])({**units.parameters, **inputs})
-        if not np.isfinite(values[state.name]).all():
-            raise InputError(
-                "The typical value is not finite under the first inputs",
-                "Give one that is, or give the scenario a [start]",
-                load.file,
-                f"states.{state.name}.typical",
-            )
-    return replace(units, states=stack_states(list(values), values, len(units)))
+    return replace(units, states=typical_states(scenario.load, units, inputs))
 
 
 def _join(groups: Sequence[Units]) -> Units:

@@ -12,7 +12,9 @@ import numpy as np
 
 from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.documents import Section
+from hybridagg.hearing import held_warnings
 from hybridagg.plugins import load_scheme, scheme_names
+from hybridagg.preparing import DEFAULT_SCHEME, find_scheme, prepare
 from hybridagg.progress import progress
 from hybridagg.results.comparison import Comparison, Entry, Reference
 from hybridagg.results.scores import main_column, score
@@ -21,8 +23,6 @@ from hybridagg.runs import UNITS, Rival, simulate, solve_once
 from hybridagg.scenario.keys import MOST_UNITS, whole_number
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.stepping import Stepper
-from hybridagg.solving import DEFAULT_SCHEME, find_scheme, prepare, require_one_population
-from hybridagg.studies.hearing import held_warnings
 from hybridagg.studies.references import expected_units, find_reference
 from hybridagg.studies.refinement import MOST_LEVELS, STUDIES, Level, levels_of, with_orders
 
@@ -55,7 +55,6 @@ def compare(
     """
     options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
     scenario, _, _ = prepare(scenario, DEFAULT_SCHEME, 1, **options)
-    require_one_population(scenario)
     column = _checked_column(scenario, column)
     counts = Section({"levels": levels, "copies": copies}, "")
     levels = whole_number(counts, "levels", 2, MOST_LEVELS)

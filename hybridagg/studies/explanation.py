@@ -6,15 +6,15 @@ import numpy as np
 import sympy
 from sympy.printing.str import StrPrinter
 
-from hybridagg.errors import InputError
 from hybridagg.load.calculus import derivative
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.parameters import default_inputs
 from hybridagg.load.system import Expression, Input, Load, Parameter, State, Transition, symbol
+from hybridagg.preparing import find_scheme
 from hybridagg.results.summary import aligned, duration, number
+from hybridagg.scenario.population import require_typical
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import Signal
-from hybridagg.solving import find_scheme
 from hybridagg.studies.diagnosis import diagnose
 
 _LONGEST_FORMULA = 90
@@ -43,11 +43,8 @@ def explain_scenario(scenario: Scenario) -> str:
     load, population, arrivals = scenario.load, scenario.population, scenario.arrivals
     if scenario.solver.scheme is not None:
         find_scheme(scenario)
-    for state in load.states:
-        if population and not scenario.start and state.typical is None:
-            cause = f"The state '{state.name}' has no typical value to find a steady state from"
-            fix = "Give it one, or give the scenario a [start]"
-            raise InputError(cause, fix, load.file, f"states.{state.name}")
+    if population and not scenario.start:
+        require_typical(load)
     rows = f"{len(scenario.times):,} rows, one every {duration(scenario.output_step)}"
     facts = [("load", load.name), ("duration", f"{scenario.duration:g} h: {rows}")]
     if scenario.start_time:

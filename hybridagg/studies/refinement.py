@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from hybridagg.errors import InputError
-from hybridagg.results.comparison import CELL_SIZE, Entry
+from hybridagg.results.comparison import Entry
+from hybridagg.results.labels import CELL_SIZE
 from hybridagg.results.scores import relative_error
 from hybridagg.runs import Rival
 from hybridagg.scenario.scenario import Scenario, SolverOptions

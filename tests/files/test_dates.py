@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from hybridagg.errors import InputError
-from hybridagg.files.dates import clock_hours, format_timestamps, hours_since, parse_start_time
+from hybridagg.files.dates import clock_hours, hours_since, parse_start_time
 from hybridagg.files.tables import read_table, table_options
 
 
@@ -78,10 +78,6 @@ def test_the_repeated_hour_follows_row_order():
     assert hours_since(stamps(*cells[::-1]), start).tolist() == expected[::-1]
     assert hours_since(stamps(*cells[1::2]), start).tolist() == [2, 3, 4]
     assert clock_hours(stamps(*cells)).tolist() == [1.5, 2, 2.5, 2, 2.5, 3]
-    assert format_timestamps(start, [2, 3]) == [
-        "2024-10-27T02:00:00+02:00",
-        "2024-10-27T02:00:00+01:00",
-    ]
 
 
 def test_the_skipped_hour_is_refused():

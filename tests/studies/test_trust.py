@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import hybridagg as ha
+from hybridagg import tolerance
 from hybridagg.results.scores import relative_error
-from hybridagg.studies import tolerance
 
 
 def test_a_tolerance_is_met_and_the_estimate_is_fair(timers, exact):

@@ -14,11 +14,11 @@ import numpy as np
 
 from hybridagg.errors import InputError, ResultWarning
 from hybridagg.load.system import Load
+from hybridagg.preparing import prepare
 from hybridagg.progress import progress
 from hybridagg.runs import UNITS
 from hybridagg.scenario.reader import read_scenario
 from hybridagg.scenario.scenario import Scenario
-from hybridagg.solving import prepare
 from hybridagg.studies.sweeping.jobs import Job, make_job
 from hybridagg.studies.sweeping.luggage import Packer
 

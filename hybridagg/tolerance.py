@@ -11,11 +11,11 @@ from typing import Any
 
 from hybridagg.density.scheme import RateScheme
 from hybridagg.errors import InputError, warn
+from hybridagg.hearing import held_warnings
 from hybridagg.results.scores import main_column, relative_error
 from hybridagg.results.solution import Solution
 from hybridagg.runs import Rival, solve_once
 from hybridagg.scenario.scenario import Scenario
-from hybridagg.studies.hearing import held_warnings
 
 MOST_WORK = 6e9
 """Of one run, in cells times steps. A limit on seconds would keep a result from repeating."""

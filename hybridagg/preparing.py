@@ -1,0 +1,71 @@
+"""What a caller asks for, checked: the scenario under the caller's options, and its scheme."""
+
+import numbers
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hybridagg.errors import InputError, suggest, warn
+from hybridagg.files.documents import Section
+from hybridagg.plugins import load_scheme, scheme_names
+from hybridagg.runs import UNITS
+from hybridagg.scenario.keys import MOST_UNITS, whole_number
+from hybridagg.scenario.reader import read_scenario, read_solver
+from hybridagg.scenario.scenario import Scenario
+
+DEFAULT_SCHEME = "characteristic"
+_DENSITY_ONLY = ("clusters", "cell_size", "tolerance")
+
+
+def prepare(
+    source: Scenario | str | Path, scheme: Any, copies: int, **options: Any
+) -> tuple[Scenario, Any, int]:
+    """The scenario under the caller's options, its scheme object, and the checked copies."""
+    scenario = as_scenario(source)
+    if "network" in scenario.document.data:  # A run on a network prepares each population alone.
+        cause = "only a run or a sweep takes a network, and this works on one population alone"
+        fix = "Remove [network]; in Python, give scenario.replace({'network': None})"
+        raise scenario.document.error("network", cause, fix)
+    given = {key: value for key, value in options.items() if value is not None}
+    scenario, scheme = _overridden(scenario, given), find_scheme(scenario, scheme)
+    copies = whole_number(Section({"copies": copies}, ""), "copies", 1, MOST_UNITS)
+    if scheme is not None and copies > 1:
+        fix = f"Use the scheme '{UNITS}', or leave it out"
+        raise InputError("Only the unit simulator makes copies", fix, place="copies")
+    if scheme is None and (idle := [key for key in _DENSITY_ONLY if key in given]):
+        warn(f"The unit simulator does not use {' or '.join(idle)}; more copies make it finer.")
+    return scenario, scheme, copies
+
+
+def as_scenario(source: Scenario | str | Path) -> Scenario:
+    if not isinstance(source, Scenario | str | Path):
+        fix = "Give a Scenario, the path of a scenario file, or a bundled name"
+        raise InputError(f"A {type(source).__name__} is not a scenario", fix)
+    return source if isinstance(source, Scenario) else read_scenario(source)
+
+
+def find_scheme(scenario: Scenario, scheme: Any = None) -> Any:
+    """The scheme object that is given or named, or else the scenario's; None for the simulator."""
+    where = ("", "scheme") if scheme is not None else (scenario.file, "solver.scheme")
+    if scheme is None:
+        scheme = DEFAULT_SCHEME if scenario.solver.scheme is None else scenario.solver.scheme
+    if not isinstance(scheme, str):
+        if isinstance(scheme, type) or not isinstance(getattr(scheme, "name", None), str):
+            fix = "Give the name of a scheme, or an instance of a scheme's class"
+            raise InputError("This is not a scheme", fix, *where)
+        return scheme
+    if scheme == UNITS:
+        return None
+    if scheme not in (known := [*scheme_names(), UNITS]):
+        cause = f"The scheme '{scheme[:100]}' is unknown (installed: {', '.join(known)})"
+        raise InputError(cause, suggest(scheme, known), *where)
+    return load_scheme(scheme)
+
+
+def _overridden(scenario: Scenario, given: dict[str, Any]) -> Scenario:
+    if isinstance(step := given.get("time_step"), numbers.Real):
+        given = {**given, "time_step": f"{step} h"}  # In a file it would be in the load's unit.
+    read = read_solver(Section(given, ""), scenario.load, scenario.duration)
+    changes = {key: getattr(read, key) for key in given}
+    changes["cell_size"] = {**scenario.solver.cell_size, **read.cell_size}
+    return replace(scenario, solver=replace(scenario.solver, **changes))
