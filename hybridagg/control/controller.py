@@ -14,11 +14,11 @@ from hybridagg.control.settings import Tuning, read_tuning
 from hybridagg.control.variants import check_controllable
 from hybridagg.errors import InputError
 from hybridagg.files.documents import Section
+from hybridagg.preparing import DEFAULT_SCHEME, find_scheme, prepare
 from hybridagg.runs import Rival, begin_density
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.stepping import Stepper, check_signals
 from hybridagg.scenario.timeline import intervals
-from hybridagg.solving import DEFAULT_SCHEME, find_scheme, prepare
 
 
 @dataclass(frozen=True)

@@ -14,13 +14,13 @@ from hybridagg.control.plant import Plants, drive
 from hybridagg.control.settings import Settings, Tuning, is_planned, read_settings
 from hybridagg.control.variants import with_commands
 from hybridagg.errors import InputError, warn
+from hybridagg.preparing import prepare
 from hybridagg.results.events import stretches
 from hybridagg.results.solution import Solution
 from hybridagg.runs import UNITS, begin_density
 from hybridagg.scenario import timeline
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
-from hybridagg.solving import prepare
 
 REACH_TOLERANCE = 0.01
 """A gap of less than this share of the mean baseline does not count as out of reach."""

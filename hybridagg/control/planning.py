@@ -15,11 +15,11 @@ from hybridagg.control.planner import Planner, period_prices, scheduled
 from hybridagg.control.plant import Plants, drive
 from hybridagg.control.stages import MEAN
 from hybridagg.control.variants import naming_keywords, with_control
+from hybridagg.preparing import prepare
 from hybridagg.results.solution import Solution
 from hybridagg.runs import UNITS, solve_once
 from hybridagg.scenario.scenario import Scenario, SolverOptions
 from hybridagg.scenario.signals import INSTANT
-from hybridagg.solving import prepare
 
 
 @dataclass(frozen=True, eq=False, repr=False)
