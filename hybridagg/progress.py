@@ -6,6 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+__all__ = ["show_progress"]
+
 QUIET_SECONDS = 0.5
 REDRAW_SECONDS = 0.1
 BAR_WIDTH = 30

@@ -12,6 +12,8 @@ from . import Operator, Semidiscrete
 from .faces import Faces, smooth_faces
 from .upwind import Upwind
 
+__all__ = ["Limited", "Minmod", "MonotonisedCentral", "Superbee", "VanLeer"]
+
 
 class Limited(Upwind):
     """Derive from this, and give a `name` and a `slope`."""

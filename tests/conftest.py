@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -21,3 +22,12 @@ def shared():
     if not (folder / "cases").is_dir():
         pytest.skip("the reference cases and data are not beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def replay():
+    """The manual's reader of an exported file, which needs only NumPy and SciPy."""
+    page = Path(__file__).resolve().parents[1] / "docs" / "matrices.md"
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    exec(next(block for block in blocks if "def replay" in block), names := {})
+    return names["replay"]

@@ -14,6 +14,8 @@ from hybridagg import __version__
 from hybridagg.cli.console import BAD_INPUT, report
 from hybridagg.progress import show_progress
 
+__all__ = ["main"]
+
 SUBCOMMANDS = {
     "run": "run",
     "compare": "compare",

@@ -1,7 +1,6 @@
 """Compare schemes with a reference, or refine one and see how it converges."""
 
 import argparse
-from collections.abc import Callable
 from pathlib import Path
 
 from hybridagg.cli import options
@@ -23,7 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--levels", metavar="N", help="with --refine: how many, each twice as fine; by default 4")
     options.add_resolution(parser)
-    add("--seed", metavar="N", help="for the solver's random numbers")
     add("--out", metavar="FILE.csv", help="the table; '-' is standard output")
     add("--plot", metavar="FILE.png", help="traces, errors, and error against computing time")
 
@@ -46,15 +44,13 @@ def execute(arguments: argparse.Namespace) -> None:
             refine=arguments.refine and arguments.refine.replace("-", "_"),
             column=arguments.column,
             copies=arguments.copies,
-            seed=arguments.seed,
             **({} if arguments.levels is None else {"levels": arguments.levels}),
             **options.resolution(arguments),
         )
-    writers: dict[str | Path, Callable[[Path], object]] = {
-        arguments.out: comparison.to_csv,
-        arguments.plot: lambda path: comparison.plot().savefig(path),
-    }
-    paths.write_together({path: write for path, write in writers.items() if path and path != "-"})
-    if piped := arguments.out == paths.STANDARD_OUTPUT:
-        comparison.to_csv(paths.table_stream())
-    say(str(comparison), aside=piped or arguments.out == "/dev/stdout")
+    paths.write_outputs(
+        {
+            arguments.out: comparison.to_csv,
+            arguments.plot: lambda path: comparison.plot().savefig(path),
+        }
+    )
+    say(str(comparison), aside=paths.takes_standard_output(arguments.out))

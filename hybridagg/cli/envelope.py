@@ -1,8 +1,6 @@
 """Find how far power can be moved, up and down, against the time for which it is held."""
 
 import argparse
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from hybridagg.cli import options
@@ -35,14 +33,10 @@ def execute(arguments: argparse.Namespace) -> None:
     durations = None if arguments.durations is None else arguments.durations.split(",")
     with options.naming_flags(arguments):
         found = envelope(scenario, durations, **{k: v for k, v in keys.items() if v is not None})
-    writers: dict[str | Path, Callable[[Path], object]] = {
-        arguments.out: found.to_csv,
-        arguments.plot: lambda path: found.plot().savefig(path),
-    }
-    paths.write_together({path: write for path, write in writers.items() if path and path != "-"})
-    if piped := arguments.out == paths.STANDARD_OUTPUT:
-        found.to_csv(paths.table_stream())
-    say(str(found), aside=piped or arguments.out == "/dev/stdout")
+    paths.write_outputs(
+        {arguments.out: found.to_csv, arguments.plot: lambda path: found.plot().savefig(path)}
+    )
+    say(str(found), aside=paths.takes_standard_output(arguments.out))
 
 
 def _levers(text: str) -> dict[str, str]:

@@ -13,8 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--out", metavar="FILE.npz", required=True, help="the file to write: .npz or .mat")
     add("--scheme", metavar="NAME", help="a linear one from 'hybridagg list'")
     options.add_resolution(parser)
-    add("--tolerance", metavar="SHARE", help="refine until the error is below this, such as 0.01")
-    add("--seed", metavar="N", help="for the solver's random numbers")
+    options.add_tolerance(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
@@ -35,7 +34,6 @@ def execute(arguments: argparse.Namespace) -> None:
             scenario,
             arguments.scheme,
             tolerance=arguments.tolerance,
-            seed=arguments.seed,
             **options.resolution(arguments),
         )
     model.export(arguments.out)

@@ -17,14 +17,18 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--scheme", metavar="NAME", help="one from 'hybridagg list'; 'units' simulates each unit")
     add_resolution(parser)
-    add("--tolerance", metavar="SHARE", help="refine until the error is below this, such as 0.01")
-    add("--seed", metavar="N", help="for the solver's random numbers")
+    add_tolerance(parser)
     add("--copies", metavar="N", default=1, help="with --scheme units: the mean of N of each unit")
+
+
+def add_tolerance(parser: argparse.ArgumentParser) -> None:
+    wording = "refine until the error is below this, such as 0.01"
+    parser.add_argument("--tolerance", metavar="SHARE", help=wording)
 
 
 def solver(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `solve`, which checks the values."""
-    plain = ("scheme", "tolerance", "seed", "copies")
+    plain = ("scheme", "tolerance", "copies")
     return {**{key: getattr(arguments, key) for key in plain}, **resolution(arguments)}
 
 
@@ -40,6 +44,7 @@ def add_resolution(parser: argparse.ArgumentParser) -> None:
         help="a cell's size along a state; repeat it for each state",
     )
     add("--time-step", metavar="TIME", help="the longest step, such as '30 s'")
+    add("--seed", metavar="N", help="for the solver's random numbers")
 
 
 def resolution(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -60,6 +65,7 @@ def resolution(arguments: argparse.Namespace) -> dict[str, Any]:
         "clusters": arguments.clusters,
         "cell_size": sizes or None,
         "time_step": arguments.time_step,
+        "seed": arguments.seed,
     }
 
 

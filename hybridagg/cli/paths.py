@@ -57,14 +57,27 @@ def check_outputs(outputs: Outputs, inputs: Sequence[Path]) -> None:
         taken[path] = f"is also given to {flag}"
 
 
-def write_together(writers: Mapping[str | Path, Callable[[Path], object]]) -> None:
+def write_outputs(writers: Mapping[str | None, Callable[[Any], object]]) -> None:
+    """Write what the flags ask for: first all the files, then the table on standard output."""
+    files = {name: write for name, write in writers.items() if name and name != STANDARD_OUTPUT}
+    write_together({Path(name): write for name, write in files.items()})
+    if STANDARD_OUTPUT in writers:
+        writers[STANDARD_OUTPUT](_table_stream())
+
+
+def takes_standard_output(*names: str | None) -> bool:
+    """Whether a table goes there, so that all else must be said aside."""
+    return not {STANDARD_OUTPUT, "/dev/stdout"}.isdisjoint(names)
+
+
+def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> None:
     """Let each writer make its file. None of them appears unless all were made."""
     with ExitStack() as stack:
         for path, write in writers.items():
             write(stack.enter_context(write_whole(path)))
 
 
-def table_stream() -> TextIO:
+def _table_stream() -> TextIO:
     """Standard output, in the encoding of the files, whatever the console's own is."""
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(encoding="utf-8")

@@ -47,10 +47,8 @@ def execute(arguments: argparse.Namespace) -> None:
         solution = solve(scenario, **options.solver(arguments))
     if arguments.si:
         solution = solution.in_si()
-    paths.write_together(_writers(arguments, solution, time, states))
-    if piped := arguments.out == paths.STANDARD_OUTPUT:
-        solution.to_csv(paths.table_stream())
-    say(_summary(solution), aside=piped or arguments.out == "/dev/stdout")
+    paths.write_outputs(_writers(arguments, solution, time, states))
+    say(_summary(solution), aside=paths.takes_standard_output(arguments.out))
 
 
 def _summary(solution: Solution) -> str:
@@ -85,11 +83,10 @@ def _density_view(arguments: argparse.Namespace, scenario: Scenario) -> tuple[fl
 
 def _writers(
     arguments: argparse.Namespace, solution: Solution, time: float, states: list[str]
-) -> dict[str | Path, Callable[[Path], object]]:
-    writers: dict[str | Path | None, Callable[[Path], object]] = {
+) -> dict[str | None, Callable[[Path], object]]:
+    return {
         arguments.out: solution.to_csv,
         arguments.plot: lambda path: solution.plot().savefig(path),
         arguments.density_plot: lambda path: solution.density(time).plot(states).savefig(path),
         arguments.animation: lambda path: solution.animate(states).save(path, "pillow", dpi=80),
     }
-    return {path: write for path, write in writers.items() if path and path != "-"}

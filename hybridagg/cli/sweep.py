@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from hybridagg.cli import paths
+    from hybridagg.files.output import write_csv
     from hybridagg.studies.sweeping import checkpoint
     from hybridagg.studies.sweeping.sweep import choose_workers, run_variants
     from hybridagg.studies.sweeping.variants import plan
@@ -62,8 +64,9 @@ def execute(arguments: argparse.Namespace) -> None:
             folder.rmdir()
         raise
     if len(result.failures) < len(result.runs):
-        _write(arguments, result)
-    say(_overview(result), aside=not {"-", "/dev/stdout"}.isdisjoint(outputs.values()))
+        summary = partial(write_csv, columns=result.summary())
+        paths.write_outputs({arguments.out: result.to_csv, arguments.summary: summary})
+    say(_overview(result), aside=paths.takes_standard_output(*outputs.values()))
     if result.failures:
         again = " The same command tries only those again." * bool(folder)
         say(f"error: {len(result.failures)} of {len(result.runs)} runs failed.{again}", aside=True)
@@ -124,20 +127,6 @@ def _checkpoint_folder(arguments: argparse.Namespace) -> Path | None:
         if name and name != "-" and not name.startswith("/dev/"):
             return Path(f"{name}.checkpoint")
     return None
-
-
-def _write(arguments: argparse.Namespace, result: Sweep) -> None:
-    from hybridagg.cli import paths
-    from hybridagg.files.output import write_csv
-
-    writers = {
-        arguments.out: result.to_csv,
-        arguments.summary: lambda destination: write_csv(destination, result.summary()),
-    }
-    piped = writers.pop(paths.STANDARD_OUTPUT, None)
-    paths.write_together({name: write for name, write in writers.items() if name})
-    if piped:
-        piped(paths.table_stream())
 
 
 def _overview(result: Sweep) -> str:

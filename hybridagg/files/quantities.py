@@ -13,6 +13,8 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.files.spelling import Powers, as_difference, collect, format_unit, parse_unit
 
+__all__ = ["convert"]
+
 MAX_QUANTITY_LENGTH = 200
 
 _SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "week": 604800.0}

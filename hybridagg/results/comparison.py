@@ -86,6 +86,7 @@ class Comparison:
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The names that index the comparison, in the order of its CSV file."""
         own = (name for entry in self.entries for name in entry.figures)
         return tuple(dict.fromkeys(["scheme", *_FIGURES, "seconds", *own, "failure"]))
 

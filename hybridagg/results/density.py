@@ -50,10 +50,12 @@ class Density:
 
     @property
     def modes(self) -> tuple[str, ...]:
+        """The names that index the density."""
         return tuple(self.boxes)
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The names of the axes, in the order of the arrays."""
         return tuple(state.name for state in self.scenario.load.states)
 
     def __getitem__(self, mode: str) -> Boxes:
@@ -66,6 +68,7 @@ class Density:
         return iter(self.boxes)
 
     def unit(self, state: str) -> str | None:
+        """The unit of a state, where it is known."""
         return shown_unit(declared_unit(self.scenario.load, state), self.si)
 
     def grid(self, mode: str, states: str | Sequence[str] | None = None, bins: int = 64) -> Grid:

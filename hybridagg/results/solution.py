@@ -56,6 +56,7 @@ class Solution:
 
     @property
     def columns(self) -> tuple[str, ...]:
+        """The names that index the solution, in the order of its CSV file."""
         return ("time_h", *(["timestamp"] if self.scenario.start_time else []), *self.table)
 
     def __getitem__(self, column: str) -> NDArray[Any]:

@@ -53,6 +53,9 @@ class Simulator:
         self.longest_step = self._longest_hold(scenario)
         self._admit()
 
+    def __repr__(self) -> str:
+        return f"Simulator({self._load.name!r}, {self._present:,} units at {self.time:g} h)"
+
     def _limit_noise_step(self) -> None:
         if self._fleet.formulas.noisy:
             noise = zip(*(mode.noise for mode in self._load.modes), strict=True)

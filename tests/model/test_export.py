@@ -12,7 +12,6 @@ import hybridagg as ha
 from hybridagg.cli import main
 from hybridagg.density import exporting
 
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "matrices.md"
 MIXED = {"count": 100, "parameters": {"lag": {"uniform": [1, 3]}}}
 STEPS = {"setpoint": {"steps": [["0 h", 4], ["10 min", 5], ["31.5 min", 3.3]]}}
 WEATHER = {"room": {"ramp": [["0 h", 20], ["1 h", 24]]}}
@@ -38,13 +37,6 @@ CASES = {
     },
     "random": {"door": True, "inputs": WEATHER | STEPS, "commands": COMMANDS},
 }
-
-
-@pytest.fixture(scope="module")
-def replay():
-    blocks = re.findall(r"```python\n(.*?)```", PAGE.read_text(encoding="utf-8"), re.DOTALL)
-    exec(next(block for block in blocks if "def replay" in block), names := {})
-    return names["replay"]
 
 
 @pytest.mark.parametrize(

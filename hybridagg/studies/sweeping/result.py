@@ -44,10 +44,12 @@ class Sweep:
 
     @property
     def failures(self) -> tuple[Run, ...]:
+        """The runs that gave no table. Each has its `error`."""
         return tuple(run for run in self.runs if run.error is not None)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:
+        """The names that index the sweep, in the order of its CSV file."""
         names = dict.fromkeys(["time_h", *(name for run in self.runs for name in run.table)])
         return (*self._labels, *sorted(names, key=lambda name: name not in _TIMES))
 
