@@ -11,10 +11,13 @@ import sympy
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.documents import Section, read_toml
 from hybridagg.files.quantities import to_number
+from hybridagg.load.expressions import parse_condition
 from hybridagg.load.scope import (
     MAX_NAME_LENGTH,
+    MAX_NAMES,
     Scope,
     check_count,
+    check_name,
     read_inputs,
     read_parameters,
     read_scope,
@@ -28,7 +31,7 @@ FORMAT = 1
 MAX_MODES = 32
 MAX_OUTPUTS = 32
 
-_TABLES = ("states", "parameters", "inputs", "definitions", "modes", "transitions")
+_TABLES = ("states", "parameters", "inputs", "definitions", "assumptions", "modes", "transitions")
 _TIME_COLUMNS = ("time_h", "timestamp")
 
 
@@ -70,7 +73,19 @@ def _read(document: Section) -> Load:
         outputs=outputs,
         transitions=TransitionReader(scope, states, list(tables), hours).read(document),
         description=document.text("description", "").strip(),
+        assumptions=_assumptions(document.section("assumptions"), scope),
     )
+
+
+def _assumptions(table: Section, scope: Scope) -> dict[str, Expression]:
+    check_count(table, MAX_NAMES)
+    conditions = {}
+    for name, value in table.data.items():
+        check_name(table, name, name)
+        with table.at(name):
+            conditions[name] = parse_condition(value, scope.names)
+        scope.check_reads(table, name, conditions[name], ("parameters", "inputs"))
+    return conditions
 
 
 def _hours_per_time_unit(document: Section) -> float:

@@ -46,14 +46,19 @@ class Scope:
             if _is_quantity(value, self.names):
                 return nodes.number(to_number(value, unit))
             result = nodes.multiply(nodes.number(scale), parse_expression(value, self.names))
-        for name in sorted(s.name for s in result.free_symbols):
+        self.check_reads(table, key, result, reads)
+        return result
+
+    def check_reads(
+        self, table: Section, key: str, expression: Expression, reads: tuple[str, ...]
+    ) -> None:
+        for name in sorted(s.name for s in expression.free_symbols):
             if (kind := self.kinds[name]) not in reads:
                 raise table.error(
                     key,
                     f"This depends on '{name}', which is one of the {kind}",
                     f"Use only numbers and {' and '.join(reads)} here",
                 )
-        return result
 
     def finite(
         self, table: Section, key: str, unit: str | None = None, scale: float = 1.0

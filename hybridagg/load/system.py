@@ -113,6 +113,8 @@ class Load:
     transitions: tuple[Transition, ...]
     """In the order of the declaration, one for each mode of a `from` list."""
     description: str = ""
+    assumptions: Mapping[str, Expression] = field(default_factory=dict, hash=False)
+    """Conditions on the parameters and inputs, outside which the equations make no sense."""
 
     @property
     def commands(self) -> tuple[str, ...]:

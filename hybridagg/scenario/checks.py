@@ -11,6 +11,7 @@ from hybridagg.arrays import Flags, Floats, Values
 from hybridagg.errors import InputError, warn
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression, Input, Load, Parameter, symbol
+from hybridagg.scenario.assumptions import check_assumptions
 from hybridagg.scenario.keys import prefix
 from hybridagg.scenario.population import Start, Units, parameters_from, take_rows
 from hybridagg.scenario.sampling import even_shares
@@ -65,7 +66,9 @@ class UnitCheck:
         for units in batches:
             self._check_batch(units, demands, kernel, rows)
             if rows == 0:
-                self._check_extremes(units.take(slice(_ROWS_AT_EXTREMES)), demands)
+                first = units.take(slice(_ROWS_AT_EXTREMES))
+                self._check_extremes(first, demands)
+                check_assumptions(self.load, self.signals, first.parameters)
                 self._check_bounds(units)
             for parameter in ranges:
                 values = np.broadcast_to(units.parameters[parameter.name], len(units))

@@ -1,0 +1,41 @@
+"""Warns of a scenario that goes outside what its load assumes."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Values
+from hybridagg.errors import warn
+from hybridagg.load.kernels import Kernel
+from hybridagg.load.system import Load
+from hybridagg.scenario.signals import Signal
+
+_TIMES_PER_INPUT = 1000
+
+
+def check_assumptions(
+    load: Load, signals: Mapping[str, Signal], parameters: Mapping[str, Values]
+) -> None:
+    for name, condition in load.assumptions.items():
+        reads = sorted(symbol.name for symbol in condition.free_symbols)
+        inputs = {n: signals[n] for n in reads if n in signals}
+        times = _telling_times(inputs.values())
+        values = {n: inputs[n].at(times)[:, None] if n in inputs else parameters[n] for n in reads}
+        (holds,) = Kernel([condition])(values)
+        if len(failures := np.argwhere(np.logical_not(np.atleast_2d(holds)))):
+            first, shape = tuple(failures[0]), np.atleast_2d(holds).shape
+            shown = ", ".join(f"{n} = {np.broadcast_to(values[n], shape)[first]:g}" for n in reads)
+            warn(
+                f"The load '{load.name}' assumes {name}: {condition}. At {times[first[0]]:g} h "
+                f"that fails, with {shown}. Change one of these, or the result may make no sense."
+            )
+
+
+def _telling_times(signals: Collection[Signal]) -> Floats:
+    """The start, and each signal's knots: of a long one, a sample of them and its extremes."""
+    times = [np.zeros(1)]
+    for signal in signals:
+        stride = -(-len(signal.times) // _TIMES_PER_INPUT)
+        extremes = [signal.values.argmin(), signal.values.argmax()]
+        times += [signal.times[::stride], signal.times[extremes]]
+    return np.unique(np.maximum(np.concatenate(times), 0))
