@@ -37,9 +37,21 @@ def solve(
 ) -> Solution:
     """Run a scenario, which may also be a path or a bundled name.
 
-    `scheme` is a name or a scheme object; "units" simulates each unit, `copies` times over. The
-    other arguments override the scenario's `[solver]`. `time_step` is hours, or such as "30 s".
-    `controller` is a function from an observation to commands, in place of that of `[control]`.
+        solution = ha.solve("setback", clusters=20)
+        solution.time, solution["power_kw"]
+
+    Arguments that are given override the scenario's `[solver]`.
+
+    - `scheme`: a name from `hybridagg list`, or a scheme object. "units" simulates each unit.
+    - `clusters`: how many groups of like units to follow.
+    - `cell_size`: by state, a number in its declared unit, or such as "0.1 degC".
+    - `time_step`: the longest step, in hours or such as "30 s".
+    - `tolerance`: refine until the estimated error, as a share of the mean power, is below this.
+    - `seed`: for the solver's random numbers. The population has its own.
+    - `copies`: the unit simulator gives the mean of so many copies of each unit.
+    - `controller`: a function from an observation to commands, in place of that of `[control]`.
+
+    Bad input raises an `InputError`. What may make the result misleading draws a `ResultWarning`.
     """
     options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
     scenario = as_scenario(scenario)
@@ -73,7 +85,15 @@ def make_stepper(
     seed: int | None = None,
     copies: int = 1,
 ) -> Stepper:
-    """The population at time 0, to advance by hand. The arguments are those of `solve`."""
+    """The population at time 0, to advance by hand. The arguments are those of `solve`.
+
+        stepper = ha.make_stepper("refrigerator")
+        stepper.apply({"setpoint": 5})
+        stepper.advance(0.25)
+        stepper.read()["power_kw"]
+
+    The scenario's later inputs and its commands are the caller's to apply.
+    """
     options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
     scenario, scheme, copies = prepare(scenario, scheme, copies, **options)
     return begin_units(scenario, copies) if scheme is None else begin_density(scenario, scheme)
@@ -88,9 +108,16 @@ def assemble(
     time_step: float | str | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
-    bounds: Mapping[str, tuple[float, float]] | None = None,
+    bounds: Mapping[str, tuple[float | str, float | str]] | None = None,
 ) -> Model:
-    """The linear model, on one set of cells that covers the scenario's inputs and `bounds`."""
+    """The linear model q(k+1) = G q(k) + d(k), y(k) = C q(k), on one fixed set of cells.
+
+        model = ha.assemble("refrigerator", clusters=3, bounds={"setpoint": (2, 6)})
+        G, C = model.matrices({"setpoint": 2.5}, "1 min")
+
+    The cells cover the scenario's inputs, and any wider `bounds`: by input, its least and its
+    greatest value. The other arguments are those of `solve`.
+    """
     from hybridagg.density.model import build_model, use_a_linear_scheme
 
     options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}

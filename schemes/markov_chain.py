@@ -24,6 +24,8 @@ from hybridagg.simulator.sample import Sample
 from .binning import Bins, Levels, Regime
 from .counting import Counts, Training, pieces, strongest
 
+__all__ = ["MarkovChain"]
+
 TRIED_BINS = (2, 4, 6, 8, 12, 16, 24, 32)
 MOST_TRIED = 1000
 MOST_BINS = 100_000

@@ -16,6 +16,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--notice", metavar="TIME", help="how long before the start the units may be prepared")
     add("--period", metavar="TIME", help="the time between broadcasts")
     add("--levers", metavar="INPUT=VALUE,...", help="inputs that may be used, such as supply=0")
+    add("--scheme", metavar="NAME", help="a linear one from 'hybridagg list'")
+    options.add_resolution(parser)
     add("--out", metavar="FILE.csv", help="the table; '-' is standard output")
     add("--plot", metavar="FILE.png", help="up and down against duration")
 
@@ -32,6 +34,7 @@ def execute(arguments: argparse.Namespace) -> None:
     keys["levers"] = arguments.levers and _levers(arguments.levers)
     durations = None if arguments.durations is None else arguments.durations.split(",")
     with options.naming_flags(arguments):
+        keys |= {"scheme": arguments.scheme, **options.resolution(arguments)}
         found = envelope(scenario, durations, **{k: v for k, v in keys.items() if v is not None})
     paths.write_outputs(
         {arguments.out: found.to_csv, arguments.plot: lambda path: found.plot().savefig(path)}

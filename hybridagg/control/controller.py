@@ -71,7 +71,8 @@ class Controller:
     """Call `step` once a period, from time 0. `scenario` is what the controller believes.
 
     `policy` turns an `Observation` into commands; by default it is the one-step inverse. The
-    keywords are those of `[control]`: period, estimator, lead, noise, delay and output.
+    arguments from `scheme` to `seed` are those of `solve`, and the other keywords those of
+    `[control]`: period, estimator, lead, noise, delay and output.
     """
 
     def __init__(
@@ -80,9 +81,15 @@ class Controller:
         policy: Policy | None = None,
         *,
         scheme: Any = None,
+        clusters: int | None = None,
+        cell_size: Mapping[str, float | str] | None = None,
+        time_step: float | str | None = None,
+        seed: int | None = None,
         **keys: Any,
     ) -> None:
-        scenario, scheme = prepare_model(scenario, scheme)
+        scenario, scheme = prepare_model(
+            scenario, scheme, clusters=clusters, cell_size=cell_size, time_step=time_step, seed=seed
+        )
         check_controllable(scenario)
         if policy is not None and not callable(policy):
             fix = "Give a function that takes an observation and returns commands"
@@ -100,6 +107,10 @@ class Controller:
         """That of the last step."""
         self.predicted = self.power
         """The power that the model expected at the last step, before it took in the reading."""
+
+    def __repr__(self) -> str:
+        period = f"period={60 * self._tuning.period:g} min"
+        return f"Controller({self._load.name!r}, {period}, at {self._interval.time:g} h)"
 
     @property
     def model(self) -> Stepper:

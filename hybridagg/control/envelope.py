@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
@@ -19,6 +19,7 @@ from hybridagg.control.settings import LOOP_KEYS, is_planned, read_instant
 from hybridagg.control.variants import naming_keywords, with_control
 from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
+from hybridagg.files.extras import require
 from hybridagg.files.output import write_csv
 from hybridagg.progress import progress
 from hybridagg.results.labels import label, unit_in_name, words
@@ -48,6 +49,10 @@ class Envelope:
     """Positive for a reduction."""
     baseline: Floats
     """Its mean over each duration."""
+
+    def to_pandas(self) -> Any:
+        """The table as a DataFrame, with the columns of the CSV file."""
+        return require("pandas", "to_pandas").DataFrame(self._table)
 
     def to_csv(self, path: str | os.PathLike[str] | TextIO) -> None:
         """Write the table to an open text file, or to a path: whole or not at all."""
@@ -91,7 +96,12 @@ class Envelope:
 def envelope(
     scenario: Scenario | str | Path,
     durations: Iterable[float | str] | None = None,
+    *,
     scheme: Any = None,
+    clusters: int | None = None,
+    cell_size: Mapping[str, float | str] | None = None,
+    time_step: float | str | None = None,
+    seed: int | None = None,
     **keys: Any,
 ) -> Envelope:
     """The deepest reduction and the highest rise that can be held for each duration.
@@ -99,7 +109,8 @@ def envelope(
     A duration is hours, or such as "30 min"; by default they run from 15 min to 4 h. The keywords
     are those of `plan`, but for goal and stop. A ceiling caps the rebound of reductions only.
     """
-    scenario, scheme = prepare_model(scenario, scheme)
+    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
+    scenario, scheme = prepare_model(scenario, scheme, **options)
     for key in {"goal", "stop"} & set(keys):
         raise InputError("An envelope sets this itself", "Give `durations`", place=key)
     with naming_keywords(keys):

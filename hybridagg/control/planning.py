@@ -1,6 +1,7 @@
 """A plan: the schedule that best meets a goal, found on the model and played on the units."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -82,14 +83,25 @@ class Plan:
         return f"Plan({self.scenario.name!r}, {len(self.power)} periods, {gain})"
 
 
-def plan(scenario: Scenario | str | Path, scheme: Any = None, **keys: Any) -> Plan:
+def plan(
+    scenario: Scenario | str | Path,
+    scheme: Any = None,
+    *,
+    clusters: int | None = None,
+    cell_size: Mapping[str, float | str] | None = None,
+    time_step: float | str | None = None,
+    seed: int | None = None,
+    **keys: Any,
+) -> Plan:
     """The schedule that best meets a goal: "reduce", "increase" or "cheapest".
 
-    The keywords are those of `[control]`, and override it: goal, start, stop, ceiling, basis,
-    price, levers, comfort, notice, release, period and the rest. `scheme` must be linear.
+    The arguments up to `seed` are those of `solve`; `scheme` must be linear. The other keywords are
+    those of `[control]`, and override it: goal, start, stop, ceiling, basis, price, levers,
+    comfort, notice, release, period and the rest.
     """
     started = time.perf_counter()
-    scenario, scheme = prepare_model(scenario, scheme)
+    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
+    scenario, scheme = prepare_model(scenario, scheme, **options)
     with naming_keywords(keys):
         goal = read_goal(with_control(scenario, keys))
     planner = Planner(goal, scheme)

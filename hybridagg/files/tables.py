@@ -29,11 +29,11 @@ from hybridagg.files.numerals import (
     unit_in_cells,
 )
 from hybridagg.files.stamps import EPOCH, read_serials, read_stamp, read_stamps
-from hybridagg.files.table_options import TABLE_KEYS, TableOptions, table_options
+from hybridagg.files.table_options import TableOptions
 from hybridagg.files.text import read_opening
 from hybridagg.files.workbooks import read_workbook
 
-__all__ = ["TABLE_KEYS", "Table", "TableOptions", "read_table", "table_options"]
+__all__ = ["Table", "TableOptions", "read_table"]
 
 _HEADER = re.compile(r"(.+?) ?(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
 _MAX_HEADER_LENGTH = 200

@@ -13,7 +13,8 @@ from hybridagg.errors import InputError, warn
 from hybridagg.files.dates import Timestamps, clock_hours, hours_since, parse_start_time
 from hybridagg.files.documents import Section
 from hybridagg.files.quantities import convert, to_hours
-from hybridagg.files.tables import TABLE_KEYS, Table, read_table, table_options
+from hybridagg.files.table_options import TABLE_KEYS, table_options
+from hybridagg.files.tables import Table, read_table
 from hybridagg.scenario.signals import INSTANT
 
 MOST_KNOTS = 10_000_000

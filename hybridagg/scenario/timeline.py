@@ -13,9 +13,19 @@ from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.stepping import Stepper
 
+_MILLISECONDS_PER_HOUR = 3.6e6
+_ALIKE = INSTANT / 100
 _REMEMBERED_LENGTHS = 4096
 _ROW, _KNOT, _COMMAND, _EXTRA = range(4)
-_Event = tuple[float, int, int, str]
+
+
+class _Event(NamedTuple):
+    time: float
+    kind: int
+    place: int
+    """Its index among the times of its stream."""
+    name: str
+    """Of the input or the command."""
 
 
 class Interval(NamedTuple):
@@ -48,7 +58,7 @@ class Interval(NamedTuple):
 
 
 def _events(times: Iterable[float], kind: int, name: str = "") -> Iterator[_Event]:
-    return ((float(time), kind, index, name) for index, time in enumerate(times))
+    return (_Event(float(time), kind, index, name) for index, time in enumerate(times))
 
 
 def _instants(
@@ -61,13 +71,12 @@ def _instants(
     now, end = 0.0, float(scenario.times[-1])
     events: list[_Event] = []
     for event in heapq.merge(*streams):
-        time, kind = event[:2]
-        if time > end + INSTANT:
+        if event.time > end + INSTANT:
             break
-        if time > now + INSTANT:
-            yield now, events, time
-            now, events = time, []
-        if time >= -INSTANT or kind == _KNOT:
+        if event.time > now + INSTANT:
+            yield now, events, event.time
+            now, events = event.time, []
+        if event.time >= -INSTANT or event.kind == _KNOT:  # A ramp may have begun before time 0.
             events.append(event)
     yield now, events, now
 
@@ -80,6 +89,7 @@ class _Inputs:
         self._told = dict(scenario.inputs_at(0.0))
         self._reached: dict[str, float] = {}
         self.ramps: dict[str, tuple[float, float, float]] = {}
+        """The inputs that are moving now: the time and the value at their last knot, and slope."""
 
     def pass_knot(self, name: str, index: int) -> None:
         signal = self._signals[name]
@@ -92,6 +102,7 @@ class _Inputs:
                 self.ramps[name] = (time, value, (goal - value) / (end - time))
 
     def changes(self, now: float) -> dict[str, float]:
+        """The values that the stepper has yet to be told. They then count as told."""
         values, self._reached = self._reached, {}
         for name, (time, value, slope) in self.ramps.items():
             values[name] = value + slope * (now - time) if now > time + INSTANT else value
@@ -101,6 +112,22 @@ class _Inputs:
         return values
 
 
+class _Lengths:
+    """Differences of times carry rounding errors, which must neither show nor add up."""
+
+    def __init__(self) -> None:
+        self._seen: dict[int, float] = {}
+
+    def tidy(self, length: float) -> float:
+        """Whole milliseconds if it is that close to them, or else the first such length seen."""
+        whole = round(length * _MILLISECONDS_PER_HOUR) / _MILLISECONDS_PER_HOUR
+        if abs(whole - length) < INSTANT / 2:
+            return whole
+        if len(self._seen) > _REMEMBERED_LENGTHS:
+            self._seen.clear()
+        return self._seen.setdefault(round(length / _ALIKE), length)
+
+
 def intervals(
     scenario: Scenario, longest_step: float, extra_times: Iterable[float] = ()
 ) -> Iterator[Interval]:
@@ -108,17 +135,7 @@ def intervals(
 
     While an input ramps, time is cut further, into equal pieces of at most `longest_step`.
     """
-    inputs = _Inputs(scenario)
-    lengths: dict[int, float] = {}
-
-    def usual(length: float) -> float:
-        # Differences of times carry rounding errors, which must neither show nor add up.
-        if abs((whole := round(length * 3.6e6) / 3.6e6) - length) < INSTANT / 2:
-            return whole  # Of milliseconds.
-        if len(lengths) > _REMEMBERED_LENGTHS:
-            lengths.clear()
-        return lengths.setdefault(round(length * 1e11), length)
-
+    inputs, lengths = _Inputs(scenario), _Lengths()
     for now, events, following in _instants(scenario, extra_times):
         row = extra = None
         commands: dict[str, float] = {}
@@ -130,14 +147,15 @@ def intervals(
             elif kind == _EXTRA:
                 extra = index
             elif chance := float(scenario.commands[name].probabilities[index]):
+                # Two broadcasts at one instant are heard independently.
                 commands[name] = chance + commands.get(name, 0.0) * (1 - chance)
-        length = usual(following - now)
+        length = lengths.tidy(following - now)
         changes = inputs.changes(now)
         if not (inputs.ramps and length):
             yield Interval(now, changes, commands, row, extra, {}, length)
             continue
         pieces = max(math.ceil((length - INSTANT) / longest_step), 1)
-        dt = usual(length / pieces)
+        dt = lengths.tidy(length / pieces)
         yield Interval(now, changes, commands, row, extra, inputs.changes(now + dt / 2), dt)
         for piece in range(1, pieces):
             time = now + piece * dt

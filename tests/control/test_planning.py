@@ -101,6 +101,7 @@ def test_the_envelope_is_that_of_a_battery(tanks):
     for power in (found.up, found.down):
         assert ((power * found.durations)[1:] > 0.75 * STORED).all()
         assert (power * found.durations < 1.02 * STORED).all()
+    assert found.to_pandas()["down_kw"].tolist() == found.down.tolist()
     (ax,) = found.plot().axes
     assert "(h)" in ax.get_xlabel()
     assert "(kW)" in ax.get_ylabel()
@@ -115,6 +116,8 @@ def test_the_command_writes_an_envelope(tmp_path, monkeypatch, capsys):
     line = ["envelope", "cars.toml", "--durations", "30 min,2 h", "--out", "e.csv"]
     assert main([*line, "--levers", "start_slak=0"]) == 2
     assert "--levers start_slak" in capsys.readouterr().err
+    assert main([*line, "--clusters", "0"]) == 2
+    assert "--clusters" in capsys.readouterr().err
     assert not Path("e.csv").exists()
     assert main([*line, "--levers", "start_slack=0", "--plot", "e.png"]) == 0
     down = np.genfromtxt("e.csv", delimiter=",", names=True)["down_kw"]
@@ -155,3 +158,11 @@ def test_bad_durations_are_refused(tanks, durations):
     with pytest.raises(ha.InputError) as caught:
         ha.envelope(tanks("1 h"), durations)
     assert caught.value.place == "durations"
+
+
+def test_the_resolution_may_be_given_as_to_solve(tanks):
+    scenario, sized = tanks("1 h"), {"clusters": 1, "cell_size": {"level": 0.1}}
+    written = scenario.replace({"solver": sized})
+    assert ha.plan(scenario, **sized, **EVENT).reduction == ha.plan(written, **EVENT).reduction
+    assert ha.envelope(scenario, [0.1], **sized).down == ha.envelope(written, [0.1]).down
+    assert ha.Controller(scenario, **sized).model.details["clusters"] == 1

@@ -6,7 +6,8 @@ from numpy.testing import assert_array_equal
 
 from hybridagg.errors import InputError
 from hybridagg.files.dates import clock_hours, hours_since, parse_start_time
-from hybridagg.files.tables import read_table, table_options
+from hybridagg.files.table_options import table_options
+from hybridagg.files.tables import read_table
 
 
 def stamps(*cells, header="t", **keys):

@@ -12,7 +12,8 @@ from numpy.testing import assert_array_equal
 
 from hybridagg.errors import InputError, ResultWarning
 from hybridagg.files import delimited, layout
-from hybridagg.files.tables import read_table, table_options
+from hybridagg.files.table_options import table_options
+from hybridagg.files.tables import read_table
 
 
 @pytest.fixture(scope="module")
