@@ -79,3 +79,13 @@ def test_the_columns_of_a_sweep():
         "integral_power_kw",
         "error",
     )
+
+
+def test_the_columns_of_a_run_under_control():
+    changes = dict.fromkeys(["commands", "arrivals", "inputs"]) | {"duration": "4 min"}
+    changes |= {"start.states.temperature": 5, "control": {"period": "2 min", "reference": 0}}
+    assert ha.solve(ha.read_scenario(SHOPS).replace(changes), **COARSE).columns == (
+        *COLUMNS[:-1],
+        *("model_power_kw", "reference_kw", "baseline_kw", "metered_kw"),
+        *("command_switch_off", "locked_share"),
+    )

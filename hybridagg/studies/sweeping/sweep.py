@@ -127,7 +127,9 @@ def _completed(jobs: list[Job], executor: Executor) -> Generator[dict[str, Outco
             due = time.monotonic() + REDRAW_SECONDS
             while waiting and len(pending) < room and time.monotonic() < due:
                 job = waiting.pop()
-                pending[_submit(executor, job)] = job.key
+                pending[future := _submit(executor, job)] = job.key
+                if future.done():  # Have it saved before an interrupt can lose it.
+                    break
             wait(pending, max(due - time.monotonic(), 0), FIRST_COMPLETED)
             yield {pending.pop(f): _outcome(f) for f in list(pending) if f.done()}
     finally:
