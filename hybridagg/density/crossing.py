@@ -34,13 +34,20 @@ def enter(field: Field, guard: Switch, parcels: Parcels, dt: float) -> list[Parc
     width = field.width(parcels) * np.maximum(1 - thin, 0)
     # The parcels' sources number them meanwhile, to find each one's `thin` again.
     numbered = parcels.but(x=x, source=np.arange(len(parcels)))
-    thin[guard.reset_axes] = 1
+    overshoot = np.zeros_like(x)
+    if parcels.depth < POINT and (jolted := field.phase(parcels).jolted_axes):
+        overshoot[jolted] = (thin * _lead(field, numbered, dt))[jolted]
+    thin[guard.reset_axes], overshoot[guard.reset_axes] = 1, 0
     entered = []
     for batch in settle(field, [fire(field, guard, numbered, width)]):
         if parcels.depth >= POINT and not guard.reset_axes:
             _refuse_chatter(field, guard, parcels.phase, batch)
-        lead = thin[:, batch.source] * _lead(field, batch, dt) if parcels.depth < POINT else 0
-        entered.append(batch.but(x=batch.x + lead, source=parcels.source[batch.source]))
+        shift = overshoot[:, batch.source]
+        if parcels.depth < POINT:
+            lead = thin[:, batch.source] * _lead(field, batch, dt)
+            lead[field.phase(batch).jolted_axes] = 0
+            shift += lead
+        entered.append(batch.but(x=batch.x + shift, source=parcels.source[batch.source]))
     return entered
 
 
@@ -60,6 +67,9 @@ def _lead(field: Field, parcels: Parcels, dt: float) -> Floats:
 
     Sharing out among cells is a diffusion D, which carries some of a stream of speed v back behind
     its source. That adds the units of a stretch D / v, which is half a cell for short steps.
+
+    Where jumps move the units, many never flow out again, and a lead would falsify their state.
+    There, those that do flow out overshoot by as much, which keeps a tank's energy in balance.
     """
     velocity, width = field.velocity(parcels), field.width(parcels)
     cells = np.abs(velocity) * dt / width + 1e-12

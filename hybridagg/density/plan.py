@@ -25,6 +25,7 @@ from hybridagg.errors import InputError, warn
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression
 from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.signals import Signal
 
 MOST_CLUSTERS = 5000
 MOST_STEPS = 20_000_000
@@ -39,6 +40,7 @@ _ATTEMPTS, _BEARABLE_EXCESS = 3, 1.5
 _BLUR_OF_RATES = 5
 """A scheme of rates has use for this many times fewer clusters, for each state."""
 _SETTINGS = 3
+_USUAL_MOVES = 12
 _PROBES = 96
 _LONG_RUN_STEPS = 20_000
 """Longer runs get fewer clusters, down to an eighth, so that a year takes minutes."""
@@ -122,7 +124,7 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         if excess < _BEARABLE_EXCESS or options.clusters or most <= _FEWEST_CLUSTERS:
             break
         most /= min(excess, 4)
-    if sized.blur > 2 * MOST_BLUR and not continuous and fineness >= 1:
+    if sized.blur > 2 * MOST_BLUR and not (continuous or system.is_random) and fineness >= 1:
         warn(
             "The grid had to be coarse to fit, so sharp changes are smoothed. Set a tolerance to "
             "learn the error, or compare with the scheme 'units'."
@@ -197,11 +199,21 @@ def _sizer(
 
 def _effort(scenario: Scenario, system: System) -> float:
     """The share of the usual clusters and cells that can be afforded, where each costs more."""
-    steps = scenario.duration / min(scenario.output_step, 1 / 30)
-    effort = min(max(_LONG_RUN_STEPS / steps, 1 / 8), 1)
+    step = min(scenario.output_step, 1 / 30)
+    effort = min(max(_LONG_RUN_STEPS * step / scenario.duration, 1 / 8), 1)
+    guard_inputs = [s for name, s in scenario.inputs.items() if name in system.switching_names]
+    moves = sum(_changes(signal, scenario.duration, step) for signal in guard_inputs)
+    effort /= min(max(moves / _USUAL_MOVES, 1) ** 0.5, 2.5)  # Each needs matrices of its own.
     if any(phase.locked for phase in system.phases):
         effort /= 1.5
+    if any(len(phase.jolted_axes) > 1 for phase in system.phases):
+        effort /= 3  # Such jumps spread a cell over hundreds of others.
     return effort / 4 if system.is_random or system.has_draws else effort
+
+
+def _changes(signal: Signal, duration: float, step: float) -> float:
+    lengths = np.diff(signal.times.clip(0, duration))[signal.values[1:] != signal.values[:-1]]
+    return float(np.ceil(lengths / step).sum() if signal.linear else np.count_nonzero(lengths))
 
 
 def _time_step(scenario: Scenario, scales: Scales, fineness: float) -> float:

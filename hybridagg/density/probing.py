@@ -40,5 +40,8 @@ class Prober:
         states = np.tile(cohort.first_states(units), settings)
         if jolted and cohort.steady and settings > 1:
             states[:, : len(units)] = typical_states(self.system.load, units, self.settings[1])
-        horizon = max(self.duration, _SETTLING_HOURS * cohort.steady)
+        # Under other inputs units may drift for ever, and only what the scenario reaches counts.
+        horizon = np.full(states.shape[1], self.duration)
+        settling = slice(None if jolted else len(units))
+        horizon[settling] = max(self.duration, _SETTLING_HOURS * cohort.steady)
         return survey(self.system, values, cohort.mode, states, horizon, self.duration / 64)

@@ -15,6 +15,7 @@ from hybridagg.scenario.timeline import run
 _SETTINGS = 6
 _GROWTH, _AMPLE_CELLS = 3, 500_000
 """The search ends at the larger of these. A stepper warns if its units then reach the edge."""
+_MOST_RINGS = 400
 _LUMPS = 3
 
 
@@ -75,7 +76,7 @@ def _closure(plan: Plan, keys: Integers) -> Integers:
                 )
             rings_per_step = max(1, *(coupling.fastest_rate * dt for coupling in couplings))
             update(rings / rings_per_step)
-            if rings >= rings_per_step * steps or size > most:
+            if rings >= min(rings_per_step * steps, _MOST_RINGS) or size > most:
                 break
     return assembly.cells.keys
 

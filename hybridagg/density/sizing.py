@@ -78,7 +78,7 @@ class Sizer:
             width = self._widths(np.maximum(matched, blur))
             cells = self._count(width)
             allowed = budget.most if blur >= enough else budget.ample
-            if blur > MOST_BLUR / fineness and not self.continuous:
+            if blur > MOST_BLUR / fineness and not (self.continuous or self.system.is_random):
                 allowed *= _OVERDRAFT
             if cells * self._substeps(width) <= allowed or blur >= stop:
                 break

@@ -59,7 +59,7 @@ def survey(
     values: Mapping[str, Values],
     mode: int,
     states: Floats,
-    horizon: float,
+    horizon: Floats,
     first_stride: float,
 ) -> Survey:
     """Follow a probe from each column of `states`, under its own coefficients and inputs."""
@@ -78,7 +78,7 @@ def survey(
         onward: list[Parcels] = []
         for batch in merge(b.take(np.flatnonzero(~done[b.source])) for b in moving):
             began = log.now[batch.source]
-            allowed = np.minimum(log.stride[batch.source], horizon - began)
+            allowed = np.minimum(log.stride[batch.source], horizon[batch.source] - began)
             allowed = np.minimum(allowed, _longest_stride(field, batch))
             log.allowed[batch.source] = allowed
             moved, crossed = stride(field, batch.but(left=allowed))
