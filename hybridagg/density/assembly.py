@@ -15,7 +15,7 @@ from hybridagg.density.field import Field
 from hybridagg.density.operators import Operator, Product, Sum, add, runge_kutta
 from hybridagg.density.parcels import Transfers, join
 from hybridagg.density.plan import Plan
-from hybridagg.density.scatter import fastest_rate, scatter
+from hybridagg.density.scatter import Part, random_parts
 from hybridagg.density.scheme import RateScheme, Semidiscrete, StepScheme
 from hybridagg.density.switching import obey, switch_at_once
 
@@ -52,6 +52,7 @@ class Assembly:
         self.plan, self.cells, self._any_cell = plan, cells, any_cell or cells.fixed
         self._couplings, self.memory = Memory(), Memory()
         self._lately_used: set[Hashable] = set()
+        self._random_parts = random_parts(plan.system)
 
     def switching(self, inputs: Inputs) -> Coupling:
         """S, the switching of units that are beyond a guard."""
@@ -92,9 +93,10 @@ class Assembly:
 
     def scatter(self, inputs: Inputs) -> Blend:
         """R, the rates of the load's random part."""
-        if not self.plan.system.is_random:
-            return []
-        return self._blend("R", scatter, inputs, self.plan.system.scatter_names, rates=True)
+        return [term for part in self._random_parts for term in self._scatter(part, inputs)]
+
+    def _scatter(self, part: Part, inputs: Inputs) -> Blend:
+        return self._blend(part.name, part.rule, inputs, self.plan.system.scatter_names, rates=True)
 
     def step(self, inputs: Inputs, dt: float) -> Operator:
         """One step from a settled q. With a scheme of shares it is exp(R dt/2) F exp(R dt/2)."""
@@ -114,13 +116,16 @@ class Assembly:
 
     def shake(self, inputs: Inputs, dt: float) -> Operator:
         """exp(R dt)."""
-        if not (blend := self.scatter(inputs)):
-            return Product()
+        return Product(tuple(self._shake(part, inputs, dt) for part in self._random_parts))
+
+    def _shake(self, part: Part, inputs: Inputs, dt: float) -> Operator:
+        def at_probes() -> float:
+            field = self.plan.field(inputs)
+            return max(float(part.bound(field, batch).max(initial=0)) for batch in self.plan.probes)
+
         # The stages follow from a bound that does not depend on which cells are known so far.
-        key = "fastest", *relevant(inputs, self.plan.system.scatter_names)
-        bound = self.memory.get(
-            key, lambda: fastest_rate(self.plan.field(inputs), self.plan.probes)
-        )
+        key = part.name, *relevant(inputs, self.plan.system.scatter_names)
+        blend, bound = self._scatter(part, inputs), self.memory.get(key, at_probes)
         if not self.cells.fixed:
             return _Exploring(blend, dt, bound)
         return runge_kutta(self.operator(blend), max(bound, _fastest(blend)), dt)

@@ -194,7 +194,8 @@ def _sizer(
     names = [state.name for state in scenario.load.states]
     given = {names.index(name): size for name, size in scenario.solver.cell_size.items()}
     dt = scenario.output_step / ceil(scenario.output_step / time_step - 1e-9)
-    return Sizer(system, scales, dt, continuous, scenario.duration, dwell, given)
+    scattered = system.is_random or bool(scenario.commands)
+    return Sizer(system, scales, dt, continuous, scattered, scenario.duration, dwell, given)
 
 
 def _effort(scenario: Scenario, system: System) -> float:

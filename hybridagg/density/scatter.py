@@ -3,7 +3,8 @@
 It is the same for every scheme.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,21 +12,26 @@ from hybridagg.arrays import Floats, Integers
 from hybridagg.density.deposit import deposit
 from hybridagg.density.field import Field
 from hybridagg.density.parcels import Parcels, Transfers
-from hybridagg.density.phases import Switch
+from hybridagg.density.phases import Switch, System
 from hybridagg.density.switching import fire, settle
 
 _NEAREST_GUARD = 0.25
 """In cells. Nearer guards count as this near, which bounds the rates."""
 
 
-def scatter(field: Field, keys: Integers) -> Transfers:
+def jumps(field: Field, keys: Integers) -> Transfers:
     moved = []
     for cells in field.grid.parcels(keys):
         for jump in field.phase(cells).jumps:
             jumping = cells.part(jump_rate(field, jump, cells))
             moved += settle(field, [fire(field, jump, jumping)])
-        moved += _diffuse(field, cells)
     return deposit(field, moved)
+
+
+def noise(field: Field, keys: Integers) -> Transfers:
+    return deposit(
+        field, [hop for cells in field.grid.parcels(keys) for hop in _diffuse(field, cells)]
+    )
 
 
 def jump_rate(field: Field, jump: Switch, parcels: Parcels, *, on_paths: bool = False) -> Floats:
@@ -84,11 +90,26 @@ def _diffuse(field: Field, cells: Parcels) -> Iterator[Parcels]:
             yield cells.but(x=end).part(rate)
 
 
-def fastest_rate(field: Field, batches: Iterable[Parcels]) -> float:
-    """A bound on the rate at which units leave cells at these points, wherever the guards are."""
-    fastest = 0.0
-    for parcels in batches:
-        rate = _neighbour_rates(field, parcels).sum(axis=0) * (1 + 1 / _NEAREST_GUARD)
-        rate += sum(jump_rate(field, jump, parcels) for jump in field.phase(parcels).jumps)
-        fastest = max(fastest, rate.max(initial=0))
-    return fastest
+def _jump_bound(field: Field, parcels: Parcels) -> Floats:
+    rates = (jump_rate(field, jump, parcels) for jump in field.phase(parcels).jumps)
+    return np.asarray(sum(rates, np.zeros(len(parcels))))
+
+
+def _noise_bound(field: Field, parcels: Parcels) -> Floats:
+    return np.asarray(_neighbour_rates(field, parcels).sum(axis=0) * (1 + 1 / _NEAREST_GUARD))
+
+
+class Part(NamedTuple):
+    name: str
+    rule: Callable[[Field, Integers], Transfers]
+    bound: Callable[[Field, Parcels], Floats]
+    """On the rate at which units leave cells at these points, wherever the guards are."""
+
+
+def random_parts(system: System) -> list[Part]:
+    """They are integrated apart: noise needs many short stages, and jumps have many entries."""
+    jumping = any(phase.jumps for phase in system.phases)
+    noisy = any(phase.noisy_axes for phase in system.phases)
+    return [Part("jumps", jumps, _jump_bound)] * jumping + [
+        Part("noise", noise, _noise_bound)
+    ] * noisy

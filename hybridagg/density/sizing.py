@@ -29,6 +29,7 @@ _CELLS_PER_SPAN = 48
 _WIDER_THAN_OTHER_MODES = 1.5
 """At most, because a guard that jumps hands the units to another mode wherever they are."""
 _TAIL_CELLS = 10
+_COST_OF_DRAWS = 12
 _FINE_TIMER = 16
 """With this many cells to a step, half a cell is too little to show in a result."""
 _CLOCK_CELLS, _MOST_CLOCK_CELLS = 16, 128
@@ -59,6 +60,8 @@ class Sizer:
     dt: float
     continuous: bool
     """Whether the scheme spreads units as a donor cell does, however far they go in a step."""
+    scattered: bool
+    """Whether chance or commands switch units anywhere, and not only at the guards."""
     duration: float
     dwell: Floats
     """Of shape (phases, clusters): the longest min_dwell that a locked phase waits for."""
@@ -167,13 +170,16 @@ class Sizer:
             extent = np.maximum(extent, self.scales.span[:, None])
         moves = (np.nan_to_num(_fill(self.scales.speed)) > 0) & ~self._is_timer
         along = extent / width + np.where(moves, _TAIL_CELLS, 1)
-        along[:, states:] = np.sqrt(along[:, states:])  # The clock and the states move together.
+        if not self.scattered:  # Then the clock and the states move together.
+            along[:, states:] = np.sqrt(along[:, states:])
         return float(np.nansum(along.prod(axis=1)))
 
     def _substeps(self, width: Floats) -> float:
-        """About how many products with a matrix a step takes."""
-        crossed = np.nansum(_fill(self.scales.speed) * self.dt / width, axis=1)
-        return max(float(crossed.max()), 1) if self.continuous else 1
+        """About how many products with a plain matrix a step costs."""
+        crossed = np.nansum(_fill(self.scales.speed) * self.dt / width, axis=1).max()
+        hops = np.nansum(np.square(_fill(self.scales.noise) / width) * self.dt, axis=1).max()
+        entries = _COST_OF_DRAWS if self.continuous and self.system.has_draws else 1
+        return entries * max(float(crossed * self.continuous + hops / 2), 1)
 
     def _origins(self, width: Floats, timers: Mapping[int, float]) -> Floats:
         """Faces lie on the guards where they can, and phases share faces where they have none."""
