@@ -124,7 +124,7 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         if excess < _BEARABLE_EXCESS or options.clusters or most <= _FEWEST_CLUSTERS:
             break
         most /= min(excess, 4)
-    if sized.blur > 2 * MOST_BLUR and not (continuous or system.is_random) and fineness >= 1:
+    if sized.blur > 2 * MOST_BLUR and not (continuous or sizer.scattered) and fineness >= 1:
         warn(
             "The grid had to be coarse to fit, so sharp changes are smoothed. Set a tolerance to "
             "learn the error, or compare with the scheme 'units'."
@@ -194,7 +194,7 @@ def _sizer(
     names = [state.name for state in scenario.load.states]
     given = {names.index(name): size for name, size in scenario.solver.cell_size.items()}
     dt = scenario.output_step / ceil(scenario.output_step / time_step - 1e-9)
-    scattered = system.is_random or bool(scenario.commands)
+    scattered = system.is_random or _is_commanded_often(scenario)
     return Sizer(system, scales, dt, continuous, scattered, scenario.duration, dwell, given)
 
 
@@ -209,7 +209,17 @@ def _effort(scenario: Scenario, system: System) -> float:
         effort /= 1.5
     if any(len(phase.jolted_axes) > 1 for phase in system.phases):
         effort /= 3  # Such jumps spread a cell over hundreds of others.
+    if _is_commanded_often(scenario):
+        effort /= 6
     return effort / 4 if system.is_random or system.has_draws else effort
+
+
+def _is_commanded_often(scenario: Scenario) -> bool:
+    """Then commands scramble the cycles as chance would, and fine detail is not there to see."""
+    return (
+        sum(np.count_nonzero(c.probabilities) for c in scenario.commands.values())
+        > _USUAL_MOVES * 2
+    )
 
 
 def _changes(signal: Signal, duration: float, step: float) -> float:

@@ -32,7 +32,8 @@ _TAIL_CELLS = 10
 _COST_OF_DRAWS = 12
 _FINE_TIMER = 16
 """With this many cells to a step, half a cell is too little to show in a result."""
-_CLOCK_CELLS, _MOST_CLOCK_CELLS = 16, 128
+_CLOCK_CELLS, _MOST_CLOCK_CELLS = (64, 64, 16, 16), 128
+"""Over a lockout, by the number of states. After a command it ends half a cell early."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Sizer:
     continuous: bool
     """Whether the scheme spreads units as a donor cell does, however far they go in a step."""
     scattered: bool
-    """Whether chance or commands switch units anywhere, and not only at the guards."""
+    """Whether chance or frequent commands switch units anywhere, and not only at the guards."""
     duration: float
     dwell: Floats
     """Of shape (phases, clusters): the longest min_dwell that a locked phase waits for."""
@@ -71,6 +72,8 @@ class Sizer:
     def size(self, spread: Floats, budget: Budget, fineness: float) -> Sized:
         cycling = self.scales.cycling > 0
         matched = np.where(cycling, _BLUR_OF_A_CYCLE, _BLUR_OF_ONE_PASS) * spread
+        if any(phase.noisy_axes for phase in self.system.phases):
+            matched /= 2  # Real noise damps the ringing too.
         matched = np.minimum(matched, MOST_BLUR / fineness)
         needed = max(float(np.median(matched)), _SLIGHT_BLUR / fineness)
         # Blur adds up over cycles, so units that are all alike get the finest grid there is.
@@ -81,7 +84,7 @@ class Sizer:
             width = self._widths(np.maximum(matched, blur))
             cells = self._count(width)
             allowed = budget.most if blur >= enough else budget.ample
-            if blur > MOST_BLUR / fineness and not (self.continuous or self.system.is_random):
+            if blur > MOST_BLUR / fineness and not (self.continuous or self.scattered):
                 allowed *= _OVERDRAFT
             if cells * self._substeps(width) <= allowed or blur >= stop:
                 break
@@ -159,8 +162,9 @@ class Sizer:
 
     def _clock_width(self, dwell: Floats) -> Floats:
         """A whole fraction of a step, or else a whole number of steps."""
-        steps = dwell / self.dt
-        width = self.dt / np.maximum(np.floor(_CLOCK_CELLS / np.maximum(steps, 4)), 1)
+        steps, cells = dwell / self.dt, _CLOCK_CELLS[len(self.system.load.states)]
+        cells = _CLOCK_CELLS[-1] if self.continuous or self.given else cells
+        width = self.dt / np.clip(np.floor(cells / np.maximum(steps, 1)), 1, 4)
         return np.asarray(width * np.maximum(np.ceil(steps / _MOST_CLOCK_CELLS), 1))
 
     def _count(self, width: Floats) -> float:
