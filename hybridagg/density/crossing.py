@@ -35,7 +35,7 @@ def enter(field: Field, guard: Switch, parcels: Parcels, dt: float) -> list[Parc
     # The parcels' sources number them meanwhile, to find each one's `thin` again.
     numbered = parcels.but(x=x, source=np.arange(len(parcels)))
     overshoot = np.zeros_like(x)
-    if parcels.depth < POINT and (jolted := field.phase(parcels).jolted_axes):
+    if parcels.depth < POINT and (jolted := field.grid.jolted.get(parcels.phase)):
         overshoot[jolted] = (thin * _lead(field, numbered, dt))[jolted]
     thin[guard.reset_axes], overshoot[guard.reset_axes] = 1, 0
     entered = []
@@ -45,7 +45,7 @@ def enter(field: Field, guard: Switch, parcels: Parcels, dt: float) -> list[Parc
         shift = overshoot[:, batch.source]
         if parcels.depth < POINT:
             lead = thin[:, batch.source] * _lead(field, batch, dt)
-            lead[field.phase(batch).jolted_axes] = 0
+            lead[field.grid.jolted.get(batch.phase, [])] = 0
             shift += lead
         entered.append(batch.but(x=batch.x + shift, source=parcels.source[batch.source]))
     return entered

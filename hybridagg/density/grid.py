@@ -26,6 +26,8 @@ class Grid:
     """The lower corner of cell 0, of the same shape."""
     timers: Mapping[int, float] = field(default_factory=dict)
     """The axes that units cross at a fixed speed and by many cells a step, with the direction."""
+    jolted: Mapping[int, list[int]] = field(default_factory=dict)
+    """By phase, the axes along which jumps move units about as fast as the flow, or faster."""
 
     @cached_property
     def _bits(self) -> int:

@@ -70,12 +70,6 @@ class Phase:
     """Axes on which only the mean matters from here on, so that two huge cells are exact."""
 
     @cached_property
-    def jolted_axes(self) -> list[int]:
-        """Those that random transitions reset."""
-        states = len(self.noise.expressions)
-        return sorted({i for jump in self.jumps for i in jump.reset_axes if i < states})
-
-    @cached_property
     def noisy_axes(self) -> list[int]:
         return [i for i, sigma in enumerate(self.noise.expressions) if sigma != 0]
 

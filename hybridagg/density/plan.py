@@ -207,7 +207,7 @@ def _effort(scenario: Scenario, system: System) -> float:
     effort /= min(max(moves / _USUAL_MOVES, 1) ** 0.5, 2.5)  # Each needs matrices of its own.
     if any(phase.locked for phase in system.phases):
         effort /= 1.5
-    if any(len(phase.jolted_axes) > 1 for phase in system.phases):
+    if any(len(jump.reset_axes) > 1 for phase in system.phases for jump in phase.jumps):
         effort /= 3  # Such jumps spread a cell over hundreds of others.
     if _is_commanded_often(scenario):
         effort /= 6

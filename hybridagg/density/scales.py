@@ -10,6 +10,7 @@ from hybridagg.density.parcels import Parcels
 from hybridagg.density.phases import Switch
 from hybridagg.density.scatter import jump_rate
 from hybridagg.density.survey import Survey
+from hybridagg.density.switching import fire
 
 _REMEMBERED_CYCLES = 4
 _DOUBLINGS = 10
@@ -28,6 +29,8 @@ class Scales:
     speed: Floats
     drift: Floats
     """The mean velocity, with its sign."""
+    jolting: Floats
+    """How far random transitions move a unit in an hour."""
     noise: Floats
     """The smallest σ."""
     tolerance: Floats
@@ -49,13 +52,14 @@ def measure(seen: Survey, owner: Integers, settings: int, *, steady: bool) -> Sc
     """`owner` is the cluster of each probe."""
     field, clusters = seen.field, int(owner.max()) + 1
     shape = len(field.system.phases), len(field.system.axes), clusters
-    speed, drift, noise, tolerance, thickness, extent, guard = np.full((7, *shape), np.nan)
+    speed, drift, jolting, noise, tolerance, thickness, extent, guard = np.full((8, *shape), np.nan)
     setting = np.arange(len(owner)) * settings // len(owner)
     for path in seen.paths:
         phase, own = field.phase(path), owner[path.source]
         velocity = field.velocity(path)
         speed[path.phase] = _means(np.abs(velocity), own, clusters, path.weight)
         drift[path.phase] = _means(velocity, own, clusters, path.weight)
+        jolting[path.phase] = _means(_jolting(seen, path), own, clusters, path.weight)
         sigma = np.abs(field.evaluate(phase.noise, path))
         noise[path.phase, : len(sigma)] = -_largest(-sigma, own, clusters)
         for switch in phase.guards:
@@ -89,6 +93,7 @@ def measure(seen: Survey, owner: Integers, settings: int, *, steady: bool) -> Sc
         cycling,
         speed,
         drift,
+        jolting,
         noise,
         tolerance,
         thickness,
@@ -116,6 +121,16 @@ def _means(values: Floats, group: Integers, groups: int, weight: Floats | None =
     with np.errstate(invalid="ignore"):
         means: Floats = sums / np.bincount(group, weight, groups)
     return means
+
+
+def _jolting(seen: Survey, path: Parcels) -> Floats:
+    field, speed = seen.field, np.zeros_like(path.x)
+    for jump in field.phase(path).jumps:
+        which = np.flatnonzero(rate := jump_rate(field, jump, path))
+        moved = fire(field, jump, path.take(which)).x - path.x[:, which]
+        speed[:, which] += rate[which] * np.abs(moved)
+    speed[len(field.system.load.states) :] = 0
+    return speed
 
 
 def _largest(values: Floats, group: Integers, groups: int) -> Floats:

@@ -91,7 +91,9 @@ class Sizer:
         if cells > MOST_CELLS:
             raise too_many_cells(f"about {cells:.2g}")
         timers = self._fine_timers(width)
-        return Sized(Grid(width, self._origins(width, timers), timers), blur, needed)
+        jolted = np.nansum(self.scales.jolting - self.scales.speed / 2, axis=2) > 0
+        by_phase = {phase: np.flatnonzero(axes).tolist() for phase, axes in enumerate(jolted)}
+        return Sized(Grid(width, self._origins(width, timers), timers, by_phase), blur, needed)
 
     def _widths(self, blur: Floats) -> Floats:
         scales, dt = self.scales, self.dt
