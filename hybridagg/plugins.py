@@ -72,17 +72,25 @@ def is_name(given: str | Path) -> TypeGuard[str]:
     return isinstance(given, str) and re.fullmatch(r"[\w-]{0,100}", given) is not None
 
 
-def find_declaration(name_or_path: str | Path, kind: Literal["load", "scenario"]) -> Path:
-    """The file behind a bundled name. Anything else is taken as a path."""
+def find_declaration(
+    name_or_path: str | Path, kind: Literal["load", "scenario"], folder: Path = Path()
+) -> Path:
+    """The file behind a bundled name. Anything else is taken as a path.
+
+    A file in `folder` that the name may have been meant for is suggested, but never taken.
+    """
     path = Path(name_or_path)
     if not is_name(name_or_path):
         return path
     bundled = bundled_loads() if kind == "load" else bundled_scenarios()
     if name_or_path not in bundled and not path.is_file():
-        raise InputError(
-            f"'{name_or_path}' is neither a bundled {kind} nor a file",
-            f"{suggest(name_or_path, bundled)}, or give the path of a {kind} file",
-        )
+        fix = f"{suggest(name_or_path, bundled)}, or give the path of a {kind} file"
+        file = name_or_path + (LOAD_SUFFIX if kind == "load" else ".toml")
+        if (folder / file).is_file():
+            fix = f"Give the file's whole name, {file}"
+        elif kind == "scenario" and name_or_path in bundled_loads():
+            fix = f'It is a load: give a scenario with load = "{name_or_path}". {fix}'
+        raise InputError(f"'{name_or_path}' is neither a bundled {kind} nor a file", fix)
     return bundled.get(name_or_path, path)
 
 

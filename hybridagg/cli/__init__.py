@@ -5,6 +5,8 @@ Each subcommand is a module whose docstring is its help, with `add_arguments(par
 """
 
 import argparse
+import difflib
+import re
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -33,6 +35,12 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"error: {message}. See '{self.prog} --help'.\n")
 
+    def refuse(self, unknown: Sequence[str]) -> NoReturn:
+        flags = re.findall(r"--[\w-]+", self.format_usage())
+        nearest = difflib.get_close_matches(unknown[0].partition("=")[0][:100], flags, n=1)
+        hint = "".join(f" (the nearest flag is {flag})" for flag in nearest)
+        self.error(f"unrecognized arguments: {' '.join(unknown)}{hint}")
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Carry out a command line, and give its exit status."""
@@ -40,7 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _execute(argv: Sequence[str]) -> None:
-    arguments = _parser().parse_args(argv or ["--help"])
+    arguments, unknown = _parser().parse_known_args(argv or ["--help"])
+    if unknown:
+        arguments.parser.refuse(unknown)
     with show_progress():
         arguments.execute(arguments)
 
@@ -60,5 +70,5 @@ def _parser() -> argparse.ArgumentParser:
             name, help=module.__doc__, description=module.__doc__, allow_abbrev=False
         )
         module.add_arguments(subparser)
-        subparser.set_defaults(execute=module.execute)
+        subparser.set_defaults(execute=module.execute, parser=subparser)
     return parser

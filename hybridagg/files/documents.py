@@ -107,6 +107,8 @@ def _syntax_error(message: str, text: str, file: str) -> InputError:
         fix = 'Replace the curly quotation marks with straight ones (")'
     elif "\\" in line:
         fix = "Write a path with forward slashes, or between single quotation marks"
+    elif "twice" in cause and line.strip() == "[transitions]":
+        fix = "Begin each transition with [[transitions]], in double brackets"
     elif "overwrite" in cause or "twice" in cause:
         fix = "Give each key and each table once"
     else:

@@ -3,6 +3,7 @@
 import ast
 import math
 import numbers
+import re
 import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -123,10 +124,18 @@ def _syntax_tree(text: str) -> ast.expr:
     except (SyntaxError, ValueError) as error:
         if "too many nested" in str(error):
             raise too_deep() from None
-        raise InputError(
-            f"{_quote(text)} cannot be read as an expression",
-            "Check its brackets and operators, as in: 2 * (a - b)**2 if a >= b else 0",
-        ) from None
+        cause = f"{_quote(text)} cannot be read as an expression"
+        raise InputError(cause, _syntax_fix(line)) from None
+
+
+def _syntax_fix(line: str) -> str:
+    if re.search(r"&&|\|\|", line):
+        return "Join conditions with the words and, or"
+    if re.search(r"(?<![<>=!])=(?!=)", line):
+        return "Write a comparison with >= or <="
+    if re.search(r"(?<![\w.])[\d.]+(?:e[+-]?\d+)?+ ?(?!(?:if|else|and|or)\b)[A-Za-z°]", line):
+        return "Write * between a number and a name. A number has no unit inside an expression"
+    return "Check its brackets and operators, as in: 2 * (a - b)**2 if a >= b else 0"
 
 
 def _number(value: Any) -> Expression:

@@ -50,6 +50,9 @@ def _read(document: Section) -> Load:
         raise document.error(
             "format", f"Only format {FORMAT} is known", "Correct it, or upgrade hybridagg"
         )
+    if not document.data:
+        fix = "Give name, time_unit, [states] and [modes.NAME], or copy one with 'hybridagg init'"
+        raise document.error("", "The load is empty", fix)
     if "load" in document.data and "modes" not in document.data:
         raise document.error("", "This is a scenario, not a load", "Give the load that it names")
     document.only("format", "name", "description", "time_unit", *_TABLES)

@@ -21,6 +21,9 @@ _SITE_KEYS = ("latitude", "longitude", "utc_offset")
 
 def read_inputs(document: Section, load: Load, context: Context) -> dict[str, Signal]:
     section = document.section("inputs")
+    for name in (p.name for p in load.parameters if p.name in section.data):
+        fix = "Set it under [population.parameters], or declare it as an input of the load"
+        raise section.error(name, f"'{name}' is a parameter, which is fixed in time", fix)
     section.only(*(item.name for item in load.inputs))
     signals = _read_weather(document, load, context) if "weather" in document.data else {}
     # Files come first, because one with dates may set the start that clock times count from.

@@ -47,6 +47,8 @@ def reread(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """The scenario with other values at dotted keys."""
     tables = _copy(scenario.document.data)
     for key, value in changes.items():
+        if key not in _KEYS and (whole := _whole_key(scenario.load, key)):
+            raise scenario.document.error(key, "this is not a key of a scenario", f"Write {whole}")
         *parents, last = key.split(".")
         table = tables
         for depth, parent in enumerate(parents, 1):
@@ -61,6 +63,13 @@ def reread(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
             table[last] = _copy(value)
     load = None if "load" in changes else scenario.load
     return _read(Section(tables, scenario.file), scenario.name, scenario.folder, load)
+
+
+def _whole_key(load: Load, name: str) -> str | None:
+    """The dotted key under which a scenario sets this name of the load."""
+    tables = {"inputs": load.inputs, "population.parameters": load.parameters}
+    keys = {item.name: f"{table}.{item.name}" for table, items in tables.items() for item in items}
+    return keys.get(name)
 
 
 def _copy(value: Any) -> Any:
@@ -108,6 +117,9 @@ def _read(document: Section, name: str, folder: Path, load: Load | None = None) 
 
 
 def _check_kind(document: Section) -> None:
+    if not document.data:
+        fix = "Give load, duration, output_step and [population], or copy one with 'hybridagg init'"
+        raise document.error("", "the scenario is empty", fix)
     if "modes" in document.data and "load" not in document.data:
         fix = 'Give a scenario file that names it, with load = "..."'
         raise document.error("", "this declares a load, not a scenario", fix)
@@ -144,7 +156,7 @@ def _read_load(document: Section, folder: Path) -> Load:
     name = given if isinstance(given, Path) else document.text("load")
     with document.at("load"):
         is_bundled = is_name(name) and not (folder / name).is_file()
-        return read_load(name if is_bundled else folder / name)
+        return read_load(find_declaration(name, "load", folder) if is_bundled else folder / name)
 
 
 def _read_calendar(document: Section) -> tuple[datetime | None, tzinfo | None]:

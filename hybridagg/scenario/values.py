@@ -55,6 +55,9 @@ def read_recipe(
 
 
 def _number_or_draw(value: object, unit: str | None) -> float | Distribution:
+    if isinstance(value, list):
+        fix = "Write { uniform = [low, high] } or { choice = [...] }, or give a table as `file`"
+        raise InputError("a list does not say how its values are spread over the units", fix)
     return parse_distribution(value, unit) if is_distribution(value) else to_number(value, unit)
 
 
