@@ -1,0 +1,1 @@
+"""The experiments of the papers that hybridagg implements, one family to a file."""

@@ -1,0 +1,92 @@
+"""Closed loops: regulation (Zhang and others, figure 9), and the report's A.3.2 and A.3.3."""
+
+from pathlib import Path
+
+import numpy as np
+
+import hybridagg as ha
+
+from .houses import WARM, houses, steps, with_lockouts
+from .report import REFERENCE, UNITS, Report, panels, table
+
+RATIO = 2.5 / 3.5
+"""The paper's regulation capacity over its baseline."""
+LOSSES = {"cooling_cop": "1.05 * cooling_cop"}
+"""The model does not know of about 5% of the power, as of the losses in a feeder."""
+
+
+def regulation(signal: Path | None) -> dict[str, ha.Scenario]:
+    """`signal` is laid out as PJM's RegD test. Without it, that of the bundled `regulation`."""
+    if signal:
+        reference = {"file": signal.resolve(), "column": 2, "step": "2 s"}
+    else:
+        reference = ha.read_scenario("regulation").document.data["control"]["reference"]
+    control = {"basis": "share_of_baseline", "reference": reference | {"scale": RATIO, "offset": 1}}
+    usual = houses(5000, WARM, 40, "15 s").replace({"control": control})
+    return {
+        "no lockout": usual,
+        "5 min lockout": with_lockouts(usual, 5),
+        "10 min lockout": with_lockouts(usual, 10),
+        "10 min lockout, 85 °F": with_lockouts(
+            usual.replace({"inputs.outdoor_temperature": 85}), 10
+        ),
+        "2 min on and off": with_lockouts(usual, 2, 2),
+    }
+
+
+def references() -> dict[str, ha.Scenario]:
+    def sine(period: float) -> dict:
+        return steps({m: 1 + 0.25 * float(np.sin(2 * np.pi * m / period)) for m in range(90)})
+
+    up_and_down = steps({0: 1, 10: 1.25, 20: 1, 70: 0.65, 80: 1})
+    cases = {
+        "85 °F: +25%, −35%": (85, up_and_down, {}),
+        "85 °F, lossy: +35%, −25%": (85, steps({0: 1, 10: 1.35, 20: 1, 70: 0.75, 80: 1}), LOSSES),
+        "100 °F: +25%, −35%": (100, up_and_down, {}),
+        "85 °F, lossy: ±25% in 1 h": (85, sine(60), LOSSES),
+        "85 °F, lossy: ±25% in 15 min": (85, sine(15), LOSSES),
+    }
+    scenarios = {}
+    for name, (outdoors, reference, beliefs) in cases.items():
+        control = {"basis": "share_of_baseline", "reference": reference, "estimator": "correction"}
+        control |= {"model": {"parameters": beliefs}} if beliefs else {}
+        scenario = with_lockouts(houses(1000, outdoors, 90, "10 s"), 2, 2)
+        scenarios[name] = scenario.replace({"control": control})
+    return scenarios
+
+
+def scores(title: str, solutions: dict[str, ha.Solution]) -> str:
+    rows = []
+    for name, solution in solutions.items():
+        event, baseline = solution.event, solution["baseline_kw"].mean()
+        beyond = sum(s.end - s.start for s in event.out_of_reach) / solution.scenario.duration
+        figures = (
+            f"{event.tracking_error / baseline:.1%}",
+            f"{event.precision:.2f}",
+            f"{beyond:.0%}",
+        )
+        rows.append([name, f"{baseline / 1000:.1f} MW", *figures])
+    header = [title, "baseline", "tracking error ÷ baseline", "precision", "time out of reach"]
+    return table(header, rows)
+
+
+def draw(solutions: dict[str, ha.Solution]):
+    """The last four."""
+    with panels(2, 2, "time (min)", "power (MW)") as (figure, axes):
+        for ax, (name, solution) in zip(axes, list(solutions.items())[-4:], strict=True):
+            ax.plot(60 * solution.time, solution["power_kw"] / 1000, **UNITS)
+            ax.plot(60 * solution.time, solution["reference_kw"] / 1000, **REFERENCE)
+            ax.set(title=name, ylim=0)
+    return figure
+
+
+def reproduce_regulation(signal: Path | None = None) -> Report:
+    solutions = {name: ha.solve(scenario) for name, scenario in regulation(signal).items()}
+    figure = draw(solutions)
+    return Report([scores("regulation", solutions)], {"regulation": figure})
+
+
+def reproduce_references() -> Report:
+    solutions = {name: ha.solve(scenario) for name, scenario in references().items()}
+    figure = draw(solutions)
+    return Report([scores("reference", solutions)], {"references": figure})
