@@ -1,14 +1,14 @@
 """How a load behaves at its defaults, and the faults that this shows."""
 
-import contextlib
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 import sympy
 
-from hybridagg.errors import InputError, warn
+from hybridagg.errors import InputError, ResultWarning, warn
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Load, Transition
 from hybridagg.results.summary import aligned, duration, number
@@ -58,7 +58,8 @@ def _reachable(load: Load) -> set[int]:
 
 
 def _cycles(load: Load, first: Trial) -> list[str]:
-    trial = steady(load)
+    # There is no steady state to wait for while a state drifts.
+    trial = first if first.drifting else steady(load)
     if trial is None or not trial.still_switching:
         return _journey(load, first)
     exits = np.zeros(len(load.modes))
@@ -74,6 +75,9 @@ def _cycles(load: Load, first: Trial) -> list[str]:
         for mode, hours, count in zip(load.modes, trial.time_in_mode, exits, strict=True)
     ]
     means = [f"  Mean {n}: {total / trial.hours:.3g}" for n, total in trial.integrals.items()]
+    if trial is first:
+        drifting = " and ".join(trial.drifting)
+        means.append(f"  These hold for the first {duration(trial.hours)}, as {drifting} drifts.")
     return [*aligned([("mode", "duty", "mean stay", "cycle time"), *rows]), *means]
 
 
@@ -101,12 +105,17 @@ def _idle_guards(load: Load, trial: Trial, reachable: set[int]) -> list[str]:
     unmet = {
         load.transitions[i].place: load.transitions[i] for i in unmet_guards(load, trial.firings)
     }
+    lines = [
+        f"  {_named(load, unmet.pop(place))} is not met in the first {duration(trial.hours)}, but "
+        "the states still move towards it."
+        for place in list(unmet)
+        if place in trial.approached
+    ]
     # Where the unit is stuck for good, other inputs are no excuse.
     ways_out = {t.source for t in load.transitions if t.when is None and t.source != t.target}
     stuck = set() if trial.still_switching else set(np.flatnonzero(trial.final_shares))
     ways_out -= {t.source for t in load.transitions if t.command}
     never = [t for t in unmet.values() if t.source in stuck - ways_out and not _is_signal(load, t)]
-    lines = []
     for t in list(unmet.values()):
         if _is_signal(load, t):
             lines.append(f"  {_named(load, t)} waits for a change of input.")
@@ -136,13 +145,7 @@ def _is_signal(load: Load, transition: Transition) -> bool:
 def _other_trials(
     load: Load, trial: Trial, unmet: dict[str, Transition]
 ) -> Iterator[tuple[str, Trial]]:
-    """Trials for as long as `unmet` is not empty: under other inputs, and from other modes."""
-    for item in load.inputs:
-        low, high = item.plausible or (math.inf, math.inf)
-        for value in filter(math.isfinite, (low, high)):
-            if unmet and value != item.default:
-                with contextlib.suppress(InputError):  # Extremes may contradict other defaults.
-                    yield f"with {item.name} = {value:g}", follow(load, 0, {item.name: value})
+    """Trials for as long as `unmet` is not empty: from other modes, and under other inputs."""
     for index, mode in enumerate(load.modes):
         if (
             index
@@ -150,6 +153,20 @@ def _other_trials(
             and any(t.source == index for t in unmet.values())
         ):
             yield f"after a start in '{mode.name}'", follow(load, index)
+    for item in load.inputs:
+        low, high = item.plausible or (math.inf, math.inf)
+        for value in filter(math.isfinite, (low, high)):
+            if unmet and value != item.default and (other := _at_extreme(load, item.name, value)):
+                yield f"with {item.name} = {value:g}", other
+
+
+def _at_extreme(load: Load, name: str, value: float) -> Trial | None:
+    """None if this value of an input contradicts the other defaults."""
+    with warnings.catch_warnings(action="error", category=ResultWarning):
+        try:
+            return follow(load, 0, {name: value})
+        except (InputError, ResultWarning):
+            return None
 
 
 def _named(load: Load, t: Transition) -> str:

@@ -105,12 +105,16 @@ def _declared(items: Iterable[State | Parameter | Input], values: Mapping[str, f
 
 
 def _formula(expression: Expression) -> str:
-    printer = StrPrinter({"order": "none", "full_prec": False})
-    printer._print_Float = lambda value: f"{float(value):.6g}"
-    text: str = printer.doprint(expression)
+    text = _printed(expression, "none")
     if len(text) <= 2 * _LONGEST_FORMULA:  # Tidying a large expression could take very long.
-        text = printer.doprint(expression.doit())
+        text = _printed(expression.doit(), None)
     return text if len(text) <= _LONGEST_FORMULA else f"{text[: _LONGEST_FORMULA - 4]} ..."
+
+
+def _printed(expression: Expression, order: str | None) -> str:
+    printer = StrPrinter({"order": order, "full_prec": False})
+    printer._print_Float = lambda value: f"{float(value):.6g}"
+    return str(printer.doprint(expression))
 
 
 def _equation(left: str, expression: Expression, values: Mapping[str, float]) -> tuple[str, ...]:

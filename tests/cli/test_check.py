@@ -85,3 +85,28 @@ def test_a_steady_start_needs_typical_states(command, edit):
     status, _, err = command("check day.toml")
     assert status == 2
     assert "states.temperature" in err
+
+
+def test_a_slow_load_is_followed_until_it_cycles(command, edit):
+    edit(LOAD, "default = 2", "default = 8000")
+    status, out, err = command(f"check {LOAD}")
+    assert (status, err) == (0, "")
+    assert "does not cycle" not in out
+
+
+@pytest.mark.parametrize(("speed", "is_fault"), [(1, False), (-1, True), (0, True)])
+def test_a_slow_guard_beside_a_quick_cycle_is_a_fault_only_if_nothing_nears_it(
+    command, edit, speed, is_fault
+):
+    edit(LOAD, "[parameters]", "frost = { typical = 0 }\n[parameters]")
+    edit(LOAD, 'pull - temperature) / lag"', f'pull - temperature) / lag", frost = {speed}')
+    defrost = 'from = "on"\nto = "off"\nwhen = "frost >= 2000"\nreset = { frost = 0 }\n'
+    edit(LOAD, "[[transitions]]", f"[[transitions]]\n{defrost}[[transitions]]")
+    _, out, err = command(f"check {LOAD}")
+    assert ("never met" in err) == is_fault
+    assert ("still move towards it" in out) != is_fault
+
+
+def test_a_guard_reads_as_it_was_written(command, edit):
+    edit(LOAD, "setpoint - 4", "setpoint - 4.5")
+    assert "when temperature <= setpoint - 4.5" in command(f"check {LOAD}")[1]
