@@ -36,12 +36,19 @@ _TIME_COLUMNS = ("time_h", "timestamp")
 
 
 def read_load(name_or_path: str | Path) -> Load:
-    """A bundled load by its name, or the load in a file."""
+    """A bundled load by its name, or the load in a file.
+
+    A fault in the file raises an `InputError` that names its place and its fix.
+    """
     return _read(read_toml(find_declaration(name_or_path, "load")))
 
 
 def define_load(**tables: Any) -> Load:
-    """A load from keywords that mirror a load file. Expressions are text or sympy objects."""
+    """A load from keywords that mirror a load file, and pass the same checks.
+
+    It needs `name`, `time_unit`, `states` and `modes`. Tables are dicts, and `transitions` is a
+    list of them. Expressions are text or sympy objects.
+    """
     return _read(Section(tables, ""))
 
 

@@ -30,7 +30,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """What a population did: one row for each output step. `solve` makes one."""
+    """What a population did: one row for each output step. `solve` makes one.
+
+    `solution["power_kw"]` is a column as an array. There is one for each output, summed over the
+    units, and `units_MODE` and `mean_STATE` for each mode and state.
+    """
 
     scenario: Scenario
     scheme: str

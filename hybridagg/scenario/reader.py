@@ -29,7 +29,10 @@ _KEYS = (
 
 
 def read_scenario(name_or_path: str | Path) -> Scenario:
-    """A bundled scenario by its name, or the scenario in a file."""
+    """A bundled scenario by its name, or the scenario in a file.
+
+    Its load and its data are read and checked too; paths in it are relative to the file.
+    """
     path = find_declaration(name_or_path, "scenario")
     return _read(read_toml(path), path.stem, path.parent)
 

@@ -39,6 +39,7 @@ class Scenario:
     description: str
     load: Load
     duration: float
+    """In hours, like `output_step`."""
     output_step: float
     population: Population | None
     start: Start | None

@@ -29,6 +29,8 @@ _MOVES = null_space(np.ones((1, len(STATES))))
 
 
 class Response(NamedTuple):
+    """The queue over time, from `FourState.respond`."""
+
     shares: Floats
     """Of shape (states, times)."""
     signals: Floats
@@ -83,6 +85,7 @@ class FourState:
         return np.tensordot([1.0, curtailment, override], self._matrices, axes=1)
 
     def equilibrium(self, curtailment: float = 0.0, override: float = 0.0) -> Floats:
+        """The shares at rest under steady signals, in the order of `STATES`."""
         balance = self.generator(curtailment, override)
         balance[0] = 1  # One balance follows from the others, so the sum can take its place.
         return np.asarray(np.linalg.solve(balance, np.eye(len(STATES))[0]), dtype=float)
