@@ -64,6 +64,8 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
+            show_labels: false
+            show_attribute_values: false
             show_if_no_docstring: true
             members_order: source
             merge_init_into_class: true

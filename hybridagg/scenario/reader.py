@@ -70,9 +70,9 @@ def reread(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
 
 def _whole_key(load: Load, name: str) -> str | None:
     """The dotted key under which a scenario sets this name of the load."""
-    tables = {"inputs": load.inputs, "population.parameters": load.parameters}
-    keys = {item.name: f"{table}.{item.name}" for table, items in tables.items() for item in items}
-    return keys.get(name)
+    tables = {item.name: "inputs" for item in load.inputs}
+    tables |= {parameter.name: "population.parameters" for parameter in load.parameters}
+    return f"{tables[name]}.{name}" if name in tables else None
 
 
 def _copy(value: Any) -> Any:
