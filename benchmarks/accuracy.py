@@ -18,7 +18,8 @@ import hybridagg as ha
 from hybridagg.results.scores import score
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-LAS_VEGAS = {"column": "Dry-bulb (C)", "date_order": "month-first"}
+LAS_VEGAS = {"column": "Dry-bulb (C)", "date_order": "mdy"}
+NSRDB_SITE = {"latitude": 40.53, "longitude": -108.54, "utc_offset": -7}
 WEATHER = {
     "amsterdam.epw": "2025-01-15",
     "greensboro_tmy3.csv": "2025-07-15",
@@ -69,7 +70,7 @@ def tolerance(_):
 
 def houses_in(file, start, duration, step):
     path, inputs = SHARED / "data" / file, {"cooling_setpoint": 75, "heating_setpoint": 68}
-    tables = {"weather": {"file": path}}
+    tables = {"weather": {"file": path} | (NSRDB_SITE if file.startswith("nsrdb") else {})}
     if file.startswith("las_vegas"):
         inputs["outdoor_temperature"], tables = {"file": path, **LAS_VEGAS}, {}
     return ha.define_scenario(

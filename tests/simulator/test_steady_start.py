@@ -93,3 +93,10 @@ def test_a_load_without_a_steady_state_is_warned_of(scenario):
 def test_a_state_needs_a_typical_value_or_a_start(scenario):
     with pytest.raises(InputError, match=r"typical.*\[start\]|\[start\].*typical"):
         Simulator(scenario({"a": "-x"}, x=None, load={"states": {"x": {}}}))
+
+
+def test_a_drawn_reset_at_a_guard_starts_without_ringing(scenario):
+    back = {"when": "x <= 0", "reset": {"x": {"uniform": [-0.5, 0.5]}}}
+    case = scenario({"off": 1, "on": -1}, [GUARDS[0], ("on", "off", back)], x=None, count=8000)
+    # Both stays last an hour on average.
+    assert run(case, Simulator(case))["units_on"] == approx(4000, rel=0.04)
