@@ -15,7 +15,6 @@ from hybridagg.density.conditions import Conditions, Inputs
 from hybridagg.density.field import Field
 from hybridagg.density.parcels import Parcels
 
-_FEW_VALUES = 8
 _MOST_INTERVALS = 64
 _LARGEST_ERROR = 2e-3
 """Of an interpolated flow or rate, relative to its usual size."""
@@ -53,8 +52,7 @@ def choose_blending(
     rough = system.switching_names.union(*(j.region.holds.names | j.reset.names for j in jumps))
     for name in conditions.names:
         values = conditions.values(name)
-        many = len(values) > (1 if name in conditions.ramping else _FEW_VALUES)
-        if many and name not in rough and np.isfinite(values).all():
+        if conditions.takes_many_values(name) and name not in rough and np.isfinite(values).all():
             fine = np.linspace(values[0], values[-1], 2 * _MOST_INTERVALS + 1)
             samples = [_motion(field_at(first | {name: value}), probes, dt) for value in fine]
             if stride := _widest_stride(*np.array(samples).swapaxes(0, 1)):

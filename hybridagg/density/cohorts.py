@@ -1,6 +1,6 @@
 """The units of a scenario as tables of coefficients, whatever their number."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +8,8 @@ import numpy as np
 from hybridagg.arrays import Floats, Integers
 from hybridagg.density.coefficients import SeparatedLoad
 from hybridagg.density.field import stack
-from hybridagg.errors import InputError
 from hybridagg.load.kernels import Kernel
-from hybridagg.load.system import Load
-from hybridagg.scenario.population import Units
+from hybridagg.scenario.population import Units, typical_states
 from hybridagg.scenario.sampling import even_shares
 from hybridagg.scenario.scenario import Scenario
 
@@ -74,8 +72,7 @@ def cohorts(scenario: Scenario) -> Iterator[Cohort]:
         mode, is_drawn = (start.mode, start.dimension > 0) if start else (0, False)
         yield Cohort(mode, False, start is None, sample, rest, first_states, is_drawn)
     if arrivals is not None and len(units := arrivals.sample(ARRIVAL_ROWS)):
-        order = np.argsort(_fingerprints(units), kind="stable")
-        yield Cohort(arrivals.mode, True, False, units.take(order), None, _own_states, False)
+        yield Cohort(arrivals.mode, True, False, _shuffled(units), None, _own_states, False)
 
 
 def _own_states(units: Units) -> Floats:
@@ -83,28 +80,28 @@ def _own_states(units: Units) -> Floats:
     return units.states
 
 
-def typical_states(load: Load, units: Units, inputs: Mapping[str, float]) -> Floats:
-    for state in load.states:
-        if state.typical is None:
-            raise InputError(
-                "The steady state cannot be found without a typical value of this state",
-                "Give the state `typical`, or give the scenario a [start] table",
-                load.file,
-                f"states.{state.name}",
-            )
-    typical = Kernel([state.typical for state in load.states])
-    return stack(typical({**units.parameters, **inputs}), len(units))
+def _columns(units: Units) -> list[Floats]:
+    columns = [*units.parameters.values(), *([] if units.states is None else units.states)]
+    return [np.ascontiguousarray(column, np.float64) for column in columns if np.ndim(column)]
+
+
+def _shuffled(units: Units) -> Units:
+    """In an order that follows from the ranks of the values, so no change of units alters it."""
+    ranked = np.lexsort([units.weight, *_columns(units)[::-1]])
+    return units.take(ranked[np.random.default_rng(0).permutation(len(units))])
 
 
 def _fingerprints(units: Units) -> Integers:
-    columns = [*units.parameters.values(), *([] if units.states is None else units.states)]
-    prints = np.zeros(len(units), np.uint64)
-    for column in columns:
-        if np.ndim(column):
-            prints ^= np.ascontiguousarray(column, np.float64).view(np.uint64)
-            prints ^= prints >> np.uint64(29)
-            prints *= np.uint64(0x9E3779B97F4A7C15)
-    return (prints >> np.uint64(1)).astype(np.int64)
+    """The leading bits hang on the leading digits alone, so a change of units keeps them."""
+    rough, exact = prints = np.zeros((2, len(units)), np.uint64)
+    for column in _columns(units):
+        exact ^= column.view(np.uint64)
+        rough ^= (column.view(np.uint64) + np.uint64(2**31)) >> np.uint64(32)
+        prints ^= prints >> np.uint64(29)
+        prints *= np.uint64(0x9E3779B97F4A7C15)
+    return np.asarray(
+        (rough >> np.uint64(25) << np.uint64(24) | exact >> np.uint64(40)).view(np.int64)
+    )
 
 
 def _distinct_rows(batches: Iterable[Units]) -> tuple[Units, bool]:
@@ -126,4 +123,4 @@ def _distinct_rows(batches: Iterable[Units]) -> tuple[Units, bool]:
         weight, prints = np.bincount(row, units.weight)[:SAMPLE_ROWS], prints[:SAMPLE_ROWS]
         kept = Units(weight.astype(float), units.take(first[:SAMPLE_ROWS]).parameters)
     assert kept is not None
-    return kept, is_whole
+    return _shuffled(kept), is_whole

@@ -12,6 +12,7 @@ from hybridagg.scenario.scenario import Scenario
 Inputs = Mapping[str, float]
 Bounds = Mapping[str, tuple[float, float]]
 
+_FEW_VALUES = 8
 _MOST_CORNER_INPUTS = 5
 
 
@@ -24,6 +25,10 @@ class Conditions:
 
     def values(self, name: str) -> Floats:
         return np.unique(self.table[self.names.index(name)])
+
+    def takes_many_values(self, name: str) -> bool:
+        """Whether a matrix for each value would cost too much."""
+        return len(self.values(name)) > (1 if name in self.ramping else _FEW_VALUES)
 
     def representatives(self, most: int) -> list[dict[str, float]]:
         """The first set, and then each time the one that is least like those already chosen."""

@@ -13,7 +13,7 @@ from hybridagg.density.assembly import Assembly, relevant
 from hybridagg.density.conditions import Inputs
 from hybridagg.density.inflow import Inflow
 from hybridagg.density.labels import counting_rows, label_cells, row_names
-from hybridagg.density.operators import Product, _is_sparse, multiply_out
+from hybridagg.density.operators import Product, is_sparse, multiply_out
 from hybridagg.density.readout import cell_outputs
 from hybridagg.density.scheme import RateScheme
 from hybridagg.density.unrolling import Step, Term, generator_of, unroll
@@ -112,7 +112,7 @@ def _transitions(assembly: Assembly, steps: Sequence[Step], room: _Room) -> dict
 def _matrix(assembly: Assembly, step: Step, term: Term) -> tuple[str, Any, int]:
     """Its name, the matrix, and its substeps. Multiplied together, those would fill it."""
     operator, substeps = term.make(), 1
-    if isinstance(assembly.plan.scheme, RateScheme) and not _is_sparse(operator):
+    if isinstance(assembly.plan.scheme, RateScheme) and not is_sparse(operator):
         return "A", generator_of(assembly, step.inputs), 1
     if isinstance(operator, Product) and len(set(map(id, operator.factors))) == 1:
         operator, substeps = operator.factors[0], len(operator.factors)

@@ -79,7 +79,7 @@ def multiply_out(operator: Operator, size: int) -> Any:
     """A sparse matrix, or a `LinearOperator` if the operator would fill too much of one."""
     from scipy.sparse.linalg import LinearOperator
 
-    if _is_sparse(operator):
+    if is_sparse(operator):
         identity = sparse.eye_array(size, format="csc")
         trial = identity[:, np.linspace(0, size - 1, min(size, 64)).astype(int)]
         if (operator @ trial).nnz * size <= MOST_ENTRIES * trial.shape[1]:
@@ -90,9 +90,9 @@ def multiply_out(operator: Operator, size: int) -> Any:
     )
 
 
-def _is_sparse(operator: Operator) -> bool:
+def is_sparse(operator: Operator) -> bool:
     if isinstance(operator, Product):
-        return all(map(_is_sparse, operator.factors))
+        return all(map(is_sparse, operator.factors))
     if isinstance(operator, Sum):
-        return all(_is_sparse(term) for _, term in operator.terms)
+        return all(is_sparse(term) for _, term in operator.terms)
     return bool(sparse.issparse(operator))

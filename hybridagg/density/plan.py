@@ -42,8 +42,8 @@ _BLUR_OF_RATES = 5
 _SETTINGS = 3
 _USUAL_MOVES = 12
 _PROBES = 96
-_LONG_RUN_STEPS = 20_000
-"""Longer runs get fewer clusters, down to an eighth, so that a year takes minutes."""
+_USUAL_PRODUCTS = (20_000, 20_000, 2400, 2400)
+"""Of G and q in a run, by the number of states. Longer runs get fewer clusters and cells."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     conditions = conditions_of(scenario, bounds)
     prober = _prober(scenario, everyone, conditions)
     system, states = prober.system, len(scenario.load.states)
-    effort = _effort(scenario, system)
+    effort = _effort(scenario, system, conditions)
     budget = Budget(*(cells * effort * fineness ** (states + 1) for cells in _CELLS))
     most = _CLUSTERS_BY_STATES[states] * effort * fineness**1.5
     continuous = isinstance(scheme, RateScheme)
@@ -198,10 +198,13 @@ def _sizer(
     return Sizer(system, scales, dt, continuous, scattered, scenario.duration, dwell, given)
 
 
-def _effort(scenario: Scenario, system: System) -> float:
+def _effort(scenario: Scenario, system: System, conditions: Conditions) -> float:
     """The share of the usual clusters and cells that can be afforded, where each costs more."""
     step = min(scenario.output_step, 1 / 30)
-    effort = min(max(_LONG_RUN_STEPS * step / scenario.duration, 1 / 8), 1)
+    moving = system.transport_names - system.switching_names
+    blended = sum(conditions.takes_many_values(name) for name in moving & {*conditions.names})
+    products = (1 + blended) * scenario.duration / step
+    effort = min(max(_USUAL_PRODUCTS[len(system.load.states)] / products, 1 / 14), 1)
     guard_inputs = [s for name, s in scenario.inputs.items() if name in system.switching_names]
     moves = sum(_changes(signal, scenario.duration, step) for signal in guard_inputs)
     effort /= min(max(moves / _USUAL_MOVES, 1) ** 0.5, 2.5)  # Each needs matrices of its own.

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridagg.arrays import Floats, Values
-from hybridagg.density.cohorts import Coefficients, Cohort, typical_states
+from hybridagg.density.cohorts import Coefficients, Cohort
 from hybridagg.density.conditions import Inputs
 from hybridagg.density.phases import System
 from hybridagg.density.survey import Survey, survey
-from hybridagg.scenario.population import Units
+from hybridagg.scenario.population import Units, typical_states
 
 _SETTLING_HOURS = 2000.0
 """For how long, at most, probes are followed on their way to a steady state."""

@@ -76,14 +76,14 @@ class Sizer:
             matched /= 2  # Real noise damps the ringing too.
         matched = np.minimum(matched, MOST_BLUR / fineness)
         needed = max(float(np.median(matched)), _SLIGHT_BLUR / fineness)
-        # Blur adds up over cycles, so units that are all alike get the finest grid there is.
-        enough = 0.0 if cycling.any() else needed
+        # Blur adds up over cycles, so there even units that are all alike get less of it.
+        enough = max(float(np.median(matched)), _SLIGHT_BLUR / fineness / (1 + cycling.any()))
         # A size that the user chose is not paid for by coarser cells on the other axes.
         stop = max(needed, _USUAL_BLUR / fineness) if self.given and not self.continuous else np.inf
         for blur in _LEAST_BLUR / fineness * 1.1 ** np.arange(80):
             width = self._widths(np.maximum(matched, blur))
             cells = self._count(width)
-            allowed = budget.most if blur >= enough else budget.ample
+            allowed = budget.most if 1.1 * blur >= enough else budget.ample
             if blur > MOST_BLUR / fineness and not (self.continuous or self.scattered):
                 allowed *= _OVERDRAFT
             if cells * self._substeps(width) <= allowed or blur >= stop:

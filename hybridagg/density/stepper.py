@@ -54,6 +54,10 @@ class DensityStepper:
         self._integrals = dict.fromkeys(plan.scenario.load.outputs, 0.0)
         self._steps, self._most_cells, self._misplaced = 0, len(q), 0.0
 
+    def __repr__(self) -> str:
+        name = self._plan.scenario.load.name
+        return f"DensityStepper({name!r}, {len(self.q):,} cells at {self.time:g} h)"
+
     @property
     def details(self) -> dict[str, Any]:
         plan = self._plan
