@@ -41,6 +41,7 @@ _BLUR_OF_RATES = 5
 """A scheme of rates has use for this many times fewer clusters, for each state."""
 _SETTINGS = 3
 _USUAL_MOVES = 12
+_USUAL_STEPS_OF_A_CYCLE = 80
 _PROBES = 96
 _USUAL_PRODUCTS = (20_000, 20_000, 2400, 2400)
 """Of G and q in a run, by the number of states. Longer runs get fewer clusters and cells."""
@@ -104,7 +105,6 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     prober = _prober(scenario, everyone, conditions)
     system, states = prober.system, len(scenario.load.states)
     effort = _effort(scenario, system, conditions)
-    budget = Budget(*(cells * effort * fineness ** (states + 1) for cells in _CELLS))
     most = _CLUSTERS_BY_STATES[states] * effort * fineness**1.5
     continuous = isinstance(scheme, RateScheme)
     most /= _BLUR_OF_RATES**states if continuous else 1
@@ -118,7 +118,10 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         spread = np.concatenate([own.spread for own in made])
         time_step = _time_step(scenario, scales, fineness)
         sizer = _sizer(scenario, system, scales, values, time_step, continuous=continuous)
-        sized = sizer.size(spread, budget, fineness)
+        share = effort * fineness ** (states + 1)
+        if everyone[0].steady and states > 1:  # The search for it takes several cycles of steps.
+            share *= min(max(_USUAL_STEPS_OF_A_CYCLE * sizer.dt * fineness / scales.period, 0.1), 1)
+        sized = sizer.size(spread, Budget(*(share * cells for cells in _CELLS)), fineness)
         # Clusters that the grid would blur together are better spent on a finer grid.
         excess, most = sized.blur / sized.needed, min(most, max(map(len, made)))
         if excess < _BEARABLE_EXCESS or options.clusters or most <= _FEWEST_CLUSTERS:
@@ -233,7 +236,9 @@ def _changes(signal: Signal, duration: float, step: float) -> float:
 def _time_step(scenario: Scenario, scales: Scales, fineness: float) -> float:
     longest = scenario.solver.time_step
     if longest is None:
-        longest = min(scales.step, scenario.duration / 48) / fineness
+        # A short run needs no shorter steps than a long one, once the load's own scale is known.
+        short = max(scenario.duration / 48, scales.step / 2 if scales.step < np.inf else 0)
+        longest = min(scales.step, short) / fineness
         longest = scenario.output_step / max(ceil(scenario.output_step / longest - 0.25), 1)
     if scenario.duration / longest > MOST_STEPS:
         raise InputError(

@@ -18,7 +18,7 @@ from hybridagg.density.grid import Grid
 from hybridagg.density.phases import System
 from hybridagg.density.scales import Scales
 
-_BLUR_OF_A_CYCLE, _BLUR_OF_ONE_PASS = 3.8, 1.0
+_BLUR_OF_A_CYCLE, _BLUR_OF_ONE_PASS = 3.6, 1.0
 """For each unit of a cluster's spread. Real units drift apart in proportion to time, and a random
 walk only as its root, so over many cycles it needs a start on them."""
 _LEAST_BLUR, _SLIGHT_BLUR, _USUAL_BLUR, MOST_BLUR = 0.002, 0.015, 0.03, 0.12
@@ -175,10 +175,16 @@ class Sizer:
         if self.continuous:  # Such a scheme steps all cells that units could ever reach.
             extent = np.maximum(extent, self.scales.span[:, None])
         moves = (np.nan_to_num(_fill(self.scales.speed)) > 0) & ~self._is_timer
-        along = extent / width + np.where(moves, _TAIL_CELLS, 1)
+        along = extent / width + np.where(moves, self._tails(width), 1)
         if not self.scattered:  # Then the clock and the states move together.
             along[:, states:] = np.sqrt(along[:, states:])
         return float(np.nansum(along.prod(axis=1)))
+
+    def _tails(self, width: Floats) -> Floats:
+        """The cells that the random walk fills beside the units' own range, in two cycles."""
+        steps = 2 * self.scales.period / self.dt * (self.scales.cycling > 0) * (not self.continuous)
+        variance = steps * np.minimum(_fill(self.scales.speed) * self.dt / width, 1 / 6)
+        return np.asarray(np.fmax(5 * np.sqrt(variance), _TAIL_CELLS))
 
     def _substeps(self, width: Floats) -> float:
         """About how many products with a plain matrix a step costs."""

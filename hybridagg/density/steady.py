@@ -15,7 +15,7 @@ from hybridagg.errors import InputError
 _PATIENCE = 1000
 """The implicit steps towards the steady state are this many cycles long."""
 _FIRST_STEPS = 24
-_LEAK = 1e-4
+_LEAK = 5e-4
 """The share of units per cycle that may head for cells that the solution does not cover."""
 _MOST_WIDENINGS = 9
 _UNREST = 2e-3
