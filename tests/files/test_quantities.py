@@ -137,7 +137,7 @@ def test_metric_counterparts(unit, metric):
 
 def test_times_and_temperatures_do_not_load_pint():
     script = (
-        "import sys; from hybridagg.files.quantities import *;"
+        "import sys; from hybridagg.files.quantities import check_unit, to_hours, to_number;"
         "to_hours('5 min'); to_number('3 C', 'degF'); to_number('1 kw', 'kW'); check_unit('m^2');"
         "sys.exit('pint' in sys.modules)"
     )
