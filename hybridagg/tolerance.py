@@ -1,8 +1,7 @@
 """Refine clusters, grid and step together until the estimated error is small enough.
 
-The error of a run is estimated by its distance from a run that is half as fine. Diffusion is
-systematic and of first order, so that distance equals its share of the error. The error of the
-clusters is as good as independent between the two runs, so its share is overstated up to √5 times.
+Each rung of a ladder is √2 finer than the last, which takes away a third to a half of the error.
+So the distance between neighbouring rungs is about the error of the finer one.
 """
 
 import time
@@ -17,11 +16,11 @@ from hybridagg.results.solution import Solution
 from hybridagg.runs import Rival, solve_once
 from hybridagg.scenario.scenario import Scenario
 
-MOST_WORK = 6e9
+MOST_WORK = 4e9
 """Of one run, in cells times steps. A limit on seconds would keep a result from repeating."""
 MOST_REFINEMENT = 16
 
-_RUNGS_PER_HALVING = 2
+_MARGIN, _SAME = 1.2, 1e-9
 _ASSEMBLY_STEPS = 500
 """Making a cell's column costs about as much as this many steps."""
 _SUBSTEPS = 10
@@ -46,13 +45,18 @@ class _Ladder:
 
     def estimate(self, rung: int) -> float:
         fine = self.run(rung)
-        return _distance(self.run(rung - _RUNGS_PER_HALVING), fine)
+        near, far = (_distance(self.run(rung - down), fine) for down in (1, 2))
+        if near > _SAME:
+            # Two rungs may agree by chance, or share the cells on an axis. Three rarely do.
+            return max(_MARGIN * near, far / 4)
+        # Cells grow in jumps, so here only a finer run can tell.
+        finer = (_distance(self.run(rung + up), fine) for up in (1, 2))
+        return 2 * next((distance for distance in finer if distance > _SAME), 0)
 
-    def affords(self, rung: int, known: int) -> bool:
-        """Whether a rung is within the limits, if work grows as it did up to a known one."""
-        work = self._work(known)
-        growth = max(work / self._work(known - _RUNGS_PER_HALVING), 2)
-        expected = work * growth ** ((rung - known) / _RUNGS_PER_HALVING)
+    def affords(self, rung: int) -> bool:
+        """Whether a rung is within the limits, if work grows as it did on the two below it."""
+        work = self._work(rung - 1)
+        expected = work * max(work / self._work(rung - 3), 2) ** 0.5
         return bool(expected <= MOST_WORK and _refinement(rung) <= MOST_REFINEMENT)
 
     def _work(self, rung: int) -> float:
@@ -97,20 +101,17 @@ def _climb(ladder: _Ladder, tolerance: float) -> tuple[int, float, str]:
     advice = "For less, try another scheme, or 'units' with many copies"
     rung, estimate = 0, ladder.estimate(0)
     while estimate > tolerance:
-        # A short stride is taken only where it promises to be enough, or nothing else is left.
-        strides = [1] if estimate / _refinement(1) <= tolerance else [_RUNGS_PER_HALVING, 1]
-        higher = next((rung + s for s in strides if ladder.affords(rung + s, rung)), None)
-        if higher is None:
+        if not ladder.affords(rung + 1):
             return rung, estimate, f"A finer run would pass the limit on work. {advice}"
         try:
-            rung, estimate = higher, ladder.estimate(higher)
+            rung, estimate = rung + 1, ladder.estimate(rung + 1)
         except InputError as error:
             return rung, estimate, f"A finer run was refused: {error.cause}. {advice}"
     return rung, estimate, ""
 
 
 def _refinement(rung: int) -> float:
-    return float(2 ** (rung / _RUNGS_PER_HALVING))
+    return float(2 ** (rung / 2))
 
 
 def _distance(solution: Solution, other: Solution) -> float:

@@ -65,6 +65,8 @@ class Surface:
 
 
 class Field:
+    """What a scheme asks about parcels: their velocity, their cells' widths, and the guards."""
+
     def __init__(self, system: System, grid: Grid, values: Mapping[str, Values]) -> None:
         """`values` holds the inputs and the coefficients, each a scalar or one per cluster."""
         self.system, self.grid, self._values = system, grid, {TALLYING: 1.0, **values}

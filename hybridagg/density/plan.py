@@ -222,10 +222,8 @@ def _effort(scenario: Scenario, system: System, conditions: Conditions) -> float
 
 def _is_commanded_often(scenario: Scenario) -> bool:
     """Then commands scramble the cycles as chance would, and fine detail is not there to see."""
-    return (
-        sum(np.count_nonzero(c.probabilities) for c in scenario.commands.values())
-        > _USUAL_MOVES * 2
-    )
+    sent = sum(np.count_nonzero(c.probabilities) for c in scenario.commands.values())
+    return bool(sent > 2 * _USUAL_MOVES)
 
 
 def _changes(signal: Signal, duration: float, step: float) -> float:

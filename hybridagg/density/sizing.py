@@ -118,7 +118,9 @@ class Sizer:
         else:
             # Where a timer stands still it keeps the cells that it has where it runs.
             shift = np.where(self._is_timer.all(axis=0) & ~(travel > 0), fastest, travel)
-            width = np.where(self._is_timer & (shift > 0), _whole_shift(width, shift), width)
+            # Only a grid that would not fit otherwise lets a timer diffuse.
+            whole = self._is_timer & (shift > 0) & ((width < 12 * shift) | (blur <= MOST_BLUR))
+            width = np.where(whole, _whole_shift(width, shift), width)
         for axis, size in self.given.items():
             width[:, axis] = size
         width[:, self.system.counters] = 1
@@ -222,5 +224,4 @@ def _whole_shift(width: Floats, travel: Floats) -> Floats:
     Its units are shared out once in a stay and not at each step, so small cells may be wider.
     """
     with np.errstate(divide="ignore", invalid="ignore"):
-        cells = np.ceil(travel / width / 2.5).clip(1)
-        return np.where(width < 12 * travel, travel / cells, width)
+        return np.asarray(travel / np.ceil(travel / width / 2.5).clip(1))
