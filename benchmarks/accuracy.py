@@ -24,8 +24,8 @@ WEATHER = {
     "amsterdam.epw": "2025-01-15",
     "greensboro_tmy3.csv": "2025-07-15",
     "nsrdb_tmy.csv": "2025-07-15",
-    "las_vegas_july.csv": "2017-07-05",
-    "las_vegas_july.xlsx": "2017-07-05",
+    "las_vegas_july.csv": "2017-07-03",
+    "las_vegas_july.xlsx": "2017-07-03",
 }
 
 

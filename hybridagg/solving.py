@@ -10,9 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hybridagg.errors import InputError
-from hybridagg.preparing import DEFAULT_SCHEME as DEFAULT_SCHEME
 from hybridagg.preparing import as_scenario, prepare
-from hybridagg.preparing import find_scheme as find_scheme
 from hybridagg.results.solution import Solution
 from hybridagg.runs import Rival, begin_density, begin_units, simulate, solve_once
 from hybridagg.scenario.scenario import Scenario
