@@ -9,8 +9,8 @@ from pathlib import Path
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from hybridagg.runs import UNITS
 from hybridagg.preparing import DEFAULT_SCHEME
+from hybridagg.runs import UNITS
 
 from . import markdown
 from .bench import Bench

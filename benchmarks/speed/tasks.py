@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import hybridagg as ha
-from hybridagg.runs import UNITS, solve_once
 from hybridagg.preparing import find_scheme
+from hybridagg.runs import UNITS, solve_once
 
 from .houses import draw_houses, thermal_parameters
 from .measuring import Measurement, peak_memory

@@ -13,6 +13,7 @@ from hybridagg.density.coefficients import separate
 from hybridagg.density.cohorts import Coefficients, Cohort, cohorts
 from hybridagg.density.conditions import Bounds, Conditions, Inputs, conditions_of
 from hybridagg.density.counters import find_counters
+from hybridagg.density.effort import affordable_share, is_commanded_often, slow_inputs
 from hybridagg.density.field import Field, stack
 from hybridagg.density.grid import Grid
 from hybridagg.density.parcels import Parcels, merge
@@ -25,7 +26,6 @@ from hybridagg.errors import InputError, warn
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression
 from hybridagg.scenario.scenario import Scenario
-from hybridagg.scenario.signals import Signal
 
 MOST_CLUSTERS = 5000
 MOST_STEPS = 20_000_000
@@ -40,11 +40,8 @@ _ATTEMPTS, _BEARABLE_EXCESS = 3, 1.5
 _BLUR_OF_RATES = 5
 """A scheme of rates has use for this many times fewer clusters, for each state."""
 _SETTINGS = 3
-_USUAL_MOVES = 12
 _USUAL_STEPS_OF_A_CYCLE = 80
 _PROBES = 96
-_USUAL_PRODUCTS = (20_000, 20_000, 2400, 2400)
-"""Of G and q in a run, by the number of states. Longer runs get fewer clusters and cells."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +101,7 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     conditions = conditions_of(scenario, bounds)
     prober = _prober(scenario, everyone, conditions)
     system, states = prober.system, len(scenario.load.states)
-    effort = _effort(scenario, system, conditions)
+    effort = affordable_share(scenario, system, conditions)
     most = _CLUSTERS_BY_STATES[states] * effort * fineness**1.5
     continuous = isinstance(scheme, RateScheme)
     most /= _BLUR_OF_RATES**states if continuous else 1
@@ -117,11 +114,13 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         values = prober.coefficients.by_name(np.hstack([own.coefficients for own in made]))
         spread = np.concatenate([own.spread for own in made])
         time_step = _time_step(scenario, scales, fineness)
-        sizer = _sizer(scenario, system, scales, values, time_step, continuous=continuous)
+        sizer = _sizer(
+            scenario, system, conditions, scales, values, time_step, fineness, continuous=continuous
+        )
         share = effort * fineness ** (states + 1)
         if everyone[0].steady and states > 1:  # The search for it takes several cycles of steps.
             share *= min(max(_USUAL_STEPS_OF_A_CYCLE * sizer.dt * fineness / scales.period, 0.1), 1)
-        sized = sizer.size(spread, Budget(*(share * cells for cells in _CELLS)), fineness)
+        sized = sizer.size(spread, Budget(*(share * cells for cells in _CELLS)))
         # Clusters that the grid would blur together are better spent on a finer grid.
         excess, most = sized.blur / sized.needed, min(most, max(map(len, made)))
         if excess < _BEARABLE_EXCESS or options.clusters or most <= _FEWEST_CLUSTERS:
@@ -186,9 +185,11 @@ def _probe(prober: Prober, made: list[Clusters]) -> tuple[list[Group], Scales, l
 def _sizer(
     scenario: Scenario,
     system: System,
+    conditions: Conditions,
     scales: Scales,
     values: dict[str, Values],
     time_step: float,
+    fineness: float,
     *,
     continuous: bool,
 ) -> Sizer:
@@ -197,38 +198,25 @@ def _sizer(
     names = [state.name for state in scenario.load.states]
     given = {names.index(name): size for name, size in scenario.solver.cell_size.items()}
     dt = scenario.output_step / ceil(scenario.output_step / time_step - 1e-9)
-    scattered = system.is_random or _is_commanded_often(scenario)
-    return Sizer(system, scales, dt, continuous, scattered, scenario.duration, dwell, given)
-
-
-def _effort(scenario: Scenario, system: System, conditions: Conditions) -> float:
-    """The share of the usual clusters and cells that can be afforded, where each costs more."""
-    step = min(scenario.output_step, 1 / 30)
-    moving = system.transport_names - system.switching_names
-    blended = sum(conditions.takes_many_values(name) for name in moving & {*conditions.names})
-    products = (1 + blended) * scenario.duration / step
-    effort = min(max(_USUAL_PRODUCTS[len(system.load.states)] / products, 1 / 14), 1)
-    guard_inputs = [s for name, s in scenario.inputs.items() if name in system.switching_names]
-    moves = sum(_changes(signal, scenario.duration, step) for signal in guard_inputs)
-    effort /= min(max(moves / _USUAL_MOVES, 1) ** 0.5, 2.5)  # Each needs matrices of its own.
-    if any(phase.locked for phase in system.phases):
-        effort /= 1.5
-    if any(len(jump.reset_axes) > 1 for phase in system.phases for jump in phase.jumps):
-        effort /= 3  # Such jumps spread a cell over hundreds of others.
-    if _is_commanded_often(scenario):
-        effort /= 6
-    return effort / 4 if system.is_random or system.has_draws else effort
-
-
-def _is_commanded_often(scenario: Scenario) -> bool:
-    """Then commands scramble the cycles as chance would, and fine detail is not there to see."""
-    sent = sum(np.count_nonzero(c.probabilities) for c in scenario.commands.values())
-    return bool(sent > 2 * _USUAL_MOVES)
-
-
-def _changes(signal: Signal, duration: float, step: float) -> float:
-    lengths = np.diff(signal.times.clip(0, duration))[signal.values[1:] != signal.values[:-1]]
-    return float(np.ceil(lengths / step).sum() if signal.linear else np.count_nonzero(lengths))
+    scattered = system.is_random or is_commanded_often(scenario)
+    slow = slow_inputs(system, conditions)
+    steps = any(len(conditions.values(name)) > 1 for name in {*conditions.names} - slow)
+    rests = float(scales.cycling.mean()) < 0.9
+    drifting = (
+        bool(slow) and bool(scales.cycling.any()) and (rests or not (steps or scenario.commands))
+    )
+    return Sizer(
+        system,
+        scales,
+        dt,
+        continuous,
+        scattered,
+        drifting,
+        fineness,
+        scenario.duration,
+        dwell,
+        given,
+    )
 
 
 def _time_step(scenario: Scenario, scales: Scales, fineness: float) -> float:

@@ -28,6 +28,9 @@ _CELLS_PER_SPAN = 48
 """At the usual blur, on an axis about which the guards say nothing."""
 _WIDER_THAN_OTHER_MODES = 1.5
 """At most, because a guard that jumps hands the units to another mode wherever they are."""
+_WIDER_IF_DRIFTING = 3
+"""After hours at rest, a cluster would begin to cycle all at once, and its real units do not. The
+axes that no guard is square to can scatter that beginning and leave each switch sharp."""
 _TAIL_CELLS = 10
 _COST_OF_DRAWS = 12
 _FINE_TIMER = 16
@@ -63,14 +66,17 @@ class Sizer:
     """Whether the scheme spreads units as a donor cell does, however far they go in a step."""
     scattered: bool
     """Whether chance or frequent commands switch units anywhere, and not only at the guards."""
+    drifting: bool
+    """Whether slow inputs, such as the weather, decide when units begin to cycle."""
+    fineness: float
     duration: float
     dwell: Floats
     """Of shape (phases, clusters): the longest min_dwell that a locked phase waits for."""
     given: Mapping[int, float]
     """Sizes that the user chose, by axis."""
 
-    def size(self, spread: Floats, budget: Budget, fineness: float) -> Sized:
-        cycling = self.scales.cycling > 0
+    def size(self, spread: Floats, budget: Budget) -> Sized:
+        cycling, fineness = self.scales.cycling > 0, self.fineness
         matched = np.where(cycling, _BLUR_OF_A_CYCLE, _BLUR_OF_ONE_PASS) * spread
         if any(phase.noisy_axes for phase in self.system.phases):
             matched /= 2  # Real noise damps the ringing too.
@@ -84,7 +90,9 @@ class Sizer:
             width = self._widths(np.maximum(matched, blur))
             cells = self._count(width)
             allowed = budget.most if 1.1 * blur >= enough else budget.ample
-            if blur > MOST_BLUR / fineness and not (self.continuous or self.scattered):
+            if blur > MOST_BLUR / fineness and not (
+                self.continuous or self.scattered or self.drifting
+            ):
                 allowed *= _OVERDRAFT
             if cells * self._substeps(width) <= allowed or blur >= stop:
                 break
@@ -106,6 +114,8 @@ class Sizer:
         finest = np.fmin.reduce(width, axis=0)
         own = self._is_own & ~np.isnan(width) & ~self._is_timer.all(axis=0)
         width = np.where(own, np.fmin(width, _WIDER_THAN_OTHER_MODES * finest), finest)
+        if self.drifting:
+            width = np.where(self._is_own.any(axis=0), width, _WIDER_IF_DRIFTING * width)
         span = self._span[:, None]
         plain = span / _CELLS_PER_SPAN * blur / _USUAL_BLUR
         width = np.where(np.isnan(width), plain, np.clip(width, plain / 50, plain * 5))
@@ -168,7 +178,8 @@ class Sizer:
         """A whole fraction of a step, or else a whole number of steps."""
         steps, cells = dwell / self.dt, _CLOCK_CELLS[len(self.system.load.states)]
         cells = _CLOCK_CELLS[-1] if self.continuous or self.given else cells
-        width = self.dt / np.clip(np.floor(cells / np.maximum(steps, 1)), 1, 4)
+        parts = np.clip(np.floor(cells / np.maximum(steps, 1)), 1, 4)
+        width = self.dt / np.maximum(np.round(parts * self.fineness**2), 1)
         return np.asarray(width * np.maximum(np.ceil(steps / _MOST_CLOCK_CELLS), 1))
 
     def _count(self, width: Floats) -> float:
