@@ -18,15 +18,16 @@ import hybridagg as ha
 from hybridagg.results.scores import score
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-LAS_VEGAS = {"column": "Dry-bulb (C)", "date_order": "mdy"}
 NSRDB_SITE = {"latitude": 40.53, "longitude": -108.54, "utc_offset": -7}
-WEATHER = {
-    "amsterdam.epw": "2025-01-15",
-    "greensboro_tmy3.csv": "2025-07-15",
-    "nsrdb_tmy.csv": "2025-07-15",
-    "las_vegas_july.csv": "2017-07-03",
-    "las_vegas_july.xlsx": "2017-07-03",
-}
+TABLES = {"las_vegas_july.csv": {"date_order": "mdy"}, "las_vegas_july.xlsx": {"step": "1 h"}}
+WEATHER = [
+    ("amsterdam.epw", "2025-01-15"),
+    ("greensboro_tmy3.csv", "2025-07-15"),
+    ("nsrdb_tmy.csv", "2025-01-15"),
+    ("nsrdb_tmy.csv", "2025-07-15"),
+    ("las_vegas_july.csv", "2017-07-03"),
+    ("las_vegas_july.xlsx", "2017-07-01"),
+]
 
 
 def table(*header):
@@ -71,8 +72,9 @@ def tolerance(_):
 def houses_in(file, start, duration, step):
     path, inputs = SHARED / "data" / file, {"cooling_setpoint": 75, "heating_setpoint": 68}
     tables = {"weather": {"file": path} | (NSRDB_SITE if file.startswith("nsrdb") else {})}
-    if file.startswith("las_vegas"):
-        inputs["outdoor_temperature"], tables = {"file": path, **LAS_VEGAS}, {}
+    if file in TABLES:
+        tables, series = {}, {"file": path, "column": "Dry-bulb (C)", **TABLES[file]}
+        inputs["outdoor_temperature"] = series
     return ha.define_scenario(
         load="hvac",
         start_time=f"{start} 00:00",
@@ -85,18 +87,18 @@ def houses_in(file, start, duration, step):
 
 
 def weather(cache):
-    table("file", "from", "error", "simulator's noise", "bias", "most on", "CPU seconds")
-    for file, start in WEATHER.items():
+    table("file", "from", "error", "noise", "of half-hour means", "bias", "most on", "CPU seconds")
+    for file, start in WEATHER:
         scenario = houses_in(file, start, "3 d", "5 min")
-        # The two files of Las Vegas hold the same weather, so one simulation checks both readers.
-        if not (kept := cache / f"{Path(file).stem}.npy").exists():
+        if not (kept := cache / f"{file}.{start}.npy").exists():
             np.save(kept, [ha.solve(scenario, "units", seed=s)["power_kw"] for s in range(4)])
         runs, (solution, seconds) = np.load(kept), timed(scenario)
         found = score(solution["power_kw"], runs.mean(axis=0))
         noise = np.sqrt(runs.var(axis=0, ddof=1).mean() / len(runs)) / runs.mean()
         on = 1 - solution["units_off"].min() / scenario.population.count
-        shares = f"{found.error:.2%}", f"{noise:.2%}", f"{found.bias:+.2%}", f"{on:.0%}"
-        row(file, start, *shares, seconds)
+        means = (y[1:].reshape(-1, 6).mean(axis=1) for y in (solution["power_kw"], runs.mean(0)))
+        errors = (f"{share:.2%}" for share in (found.error, noise, score(*means).error))
+        row(file, start, *errors, f"{found.bias:+.2%}", f"{on:.0%}", seconds)
 
 
 def year(_):

@@ -38,6 +38,13 @@ def slow_inputs(system: System, conditions: Conditions) -> set[str]:
     }
 
 
+def is_calm(scenario: Scenario, system: System, conditions: Conditions) -> bool:
+    """Whether only slow inputs change, so that nothing brings the units into step."""
+    slow = slow_inputs(system, conditions)
+    steps = any(len(conditions.values(name)) > 1 for name in {*conditions.names} - slow)
+    return bool(slow) and not steps and not scenario.commands and scenario.start is None
+
+
 def is_commanded_often(scenario: Scenario) -> bool:
     """Then commands scramble the cycles as chance would, and fine detail is not there to see."""
     sent = sum(np.count_nonzero(c.probabilities) for c in scenario.commands.values())

@@ -13,7 +13,7 @@ from hybridagg.density.coefficients import separate
 from hybridagg.density.cohorts import Coefficients, Cohort, cohorts
 from hybridagg.density.conditions import Bounds, Conditions, Inputs, conditions_of
 from hybridagg.density.counters import find_counters
-from hybridagg.density.effort import affordable_share, is_commanded_often, slow_inputs
+from hybridagg.density.effort import affordable_share, is_calm, is_commanded_often, slow_inputs
 from hybridagg.density.field import Field, stack
 from hybridagg.density.grid import Grid
 from hybridagg.density.parcels import Parcels, merge
@@ -106,7 +106,8 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     continuous = isinstance(scheme, RateScheme)
     most /= _BLUR_OF_RATES**states if continuous else 1
     clusterers = [Clusterer(prober, cohort, options.seed or 0) for cohort in everyone]
-    most *= float(np.clip((max(own.crest for own in clusterers) / _USUAL_CREST) ** 2, 1, 2.2))
+    if not is_calm(scenario, system, conditions):
+        most *= float(np.clip((max(own.crest for own in clusterers) / _USUAL_CREST) ** 2, 1, 2.2))
     for _ in range(_ATTEMPTS):
         most = min(max(most, _FEWEST_CLUSTERS), MOST_CLUSTERS / 5)
         made = [own.make(options.clusters or own.useful(most, fineness)) for own in clusterers]
@@ -199,12 +200,8 @@ def _sizer(
     given = {names.index(name): size for name, size in scenario.solver.cell_size.items()}
     dt = scenario.output_step / ceil(scenario.output_step / time_step - 1e-9)
     scattered = system.is_random or is_commanded_often(scenario)
-    slow = slow_inputs(system, conditions)
-    steps = any(len(conditions.values(name)) > 1 for name in {*conditions.names} - slow)
-    rests = float(scales.cycling.mean()) < 0.9
-    drifting = (
-        bool(slow) and bool(scales.cycling.any()) and (rests or not (steps or scenario.commands))
-    )
+    rests = bool(slow_inputs(system, conditions)) and float(scales.cycling.mean()) < 0.9
+    drifting = bool(scales.cycling.any()) and (rests or is_calm(scenario, system, conditions))
     return Sizer(
         system,
         scales,
