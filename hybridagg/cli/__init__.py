@@ -5,7 +5,9 @@ Each subcommand is a module whose docstring is its help, with `add_arguments(par
 """
 
 import argparse
+import atexit
 import difflib
+import gc
 import re
 import sys
 from collections.abc import Sequence
@@ -44,6 +46,10 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Carry out a command line, and give its exit status."""
+    if argv is None:
+        # The process is ours. Searching the imported libraries for garbage costs it a second.
+        gc.set_threshold(300_000)
+        atexit.register(gc.freeze)
     return report(lambda: _execute(sys.argv[1:] if argv is None else argv))
 
 

@@ -45,6 +45,8 @@ class Behaviour:
     kind_count: int
     crest: float
     """The mean square of the first output over the square of its mean: 1 / duty, for a cycle."""
+    period: float
+    """The usual cycle, or inf."""
 
     def __call__(self, table: Floats) -> Floats:
         """The coordinates of units with these coefficients, one row for each."""
@@ -71,21 +73,21 @@ def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
     is_output = prober.coefficients.is_output[varying]
     output_weight = _ANY_COEFFICIENT if cohort.steady else _OUTPUT_WITH_OWN_STATES
     rows = [np.diag(np.where(is_output, output_weight, _ANY_COEFFICIENT * relative + 1e-3))]
-    crest = 1.0
+    crest, period = 1.0, np.inf
     if not is_output.all():
         some = slice(_PROBES)
         seen = prober.survey(cohort, cohort.sample.take(some), table[:, some], jolted=True)
         names = [prober.coefficients.names[i] for i in varying]
         rows += _timing_slopes(seen, scaled[:, some], ~is_output, len(prober.settings))
         rows += [slopes * scale for slopes in _jacobian_slopes(seen, names)]
-        crest = _crest(seen)
+        crest, period = _crest(seen), float(np.median(np.nan_to_num(seen.period, nan=np.inf)))
     slopes = np.vstack(rows)
     centred = scaled - scaled.mean(axis=1, keepdims=True)
     variances, directions = np.linalg.eigh(slopes @ (centred @ centred.T) @ slopes.T)
     spreads = np.sqrt(np.maximum(variances[::-1][:6], 0) / table.shape[1])
     projection = directions[:, ::-1][:, :6].T @ slopes
     kinds = _kinds(prober, table, varying)
-    return Behaviour(varying, relative, scale, projection, spreads, *kinds, crest)
+    return Behaviour(varying, relative, scale, projection, spreads, *kinds, crest, period)
 
 
 def _crest(seen: Survey) -> float:

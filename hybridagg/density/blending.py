@@ -18,7 +18,7 @@ from hybridagg.density.parcels import Parcels
 _MOST_INTERVALS = 64
 _LARGEST_ERROR = 2e-3
 """Of an interpolated flow or rate, relative to its usual size."""
-_LARGEST_SHIFT = 0.7
+_LARGEST_SHIFT = 1.4
 """In cells per step, between the flows at neighbouring levels."""
 
 

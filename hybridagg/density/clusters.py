@@ -15,6 +15,7 @@ from hybridagg.scenario.population import Units
 
 _FINEST_SPREAD = 0.008
 """No more clusters are made than bring the spread of behaviour in each down to about this."""
+_RINGING_CYCLES = 10
 _FITTED_ROWS = 6000
 
 
@@ -60,12 +61,17 @@ class Clusterer:
     def crest(self) -> float:
         return self._behaviour.crest if self._behaviour else 1
 
-    def useful(self, most: float, fineness: float) -> int:
-        """As many clusters as the spread calls for, up to about `most`."""
+    def useful(self, most: float, fineness: float, events: float) -> int:
+        """As many clusters as the spread calls for, up to about `most`.
+
+        Clusters err for some cycles after each of the `events` that bring units into step.
+        """
         if self._behaviour is None:
             return 1
         spreads, kinds = self._behaviour.spreads, self._behaviour.kind_count
         useful = float(np.prod(np.maximum(spreads * fineness / _FINEST_SPREAD, 1)))
+        ringing = max(events, 1) * _RINGING_CYCLES * self._behaviour.period / self._prober.duration
+        useful *= min(max(ringing, 0.5), 1) ** 0.4 if self._cohort.steady else 1
         return max(round(min(max(useful, 4) * kinds, most * min(kinds**0.5, 2.5))), kinds)
 
     def make(self, count: int) -> Clusters:

@@ -38,6 +38,14 @@ def slow_inputs(system: System, conditions: Conditions) -> set[str]:
     }
 
 
+def count_events(scenario: Scenario, system: System, conditions: Conditions) -> float:
+    """The commands, and the changes of inputs that are not slow."""
+    sudden = scenario.inputs.keys() - slow_inputs(system, conditions)
+    step, commands = scenario.output_step, scenario.commands.values()
+    changes = sum(_changes(scenario.inputs[name], scenario.duration, step) for name in sudden)
+    return changes + sum(len(command.times) for command in commands)
+
+
 def is_calm(scenario: Scenario, system: System, conditions: Conditions) -> bool:
     """Whether only slow inputs change, so that nothing brings the units into step."""
     slow = slow_inputs(system, conditions)

@@ -13,7 +13,13 @@ from hybridagg.density.coefficients import separate
 from hybridagg.density.cohorts import Coefficients, Cohort, cohorts
 from hybridagg.density.conditions import Bounds, Conditions, Inputs, conditions_of
 from hybridagg.density.counters import find_counters
-from hybridagg.density.effort import affordable_share, is_calm, is_commanded_often, slow_inputs
+from hybridagg.density.effort import (
+    affordable_share,
+    count_events,
+    is_calm,
+    is_commanded_often,
+    slow_inputs,
+)
 from hybridagg.density.field import Field, stack
 from hybridagg.density.grid import Grid
 from hybridagg.density.parcels import Parcels, merge
@@ -108,9 +114,12 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     clusterers = [Clusterer(prober, cohort, options.seed or 0) for cohort in everyone]
     if not is_calm(scenario, system, conditions):
         most *= float(np.clip((max(own.crest for own in clusterers) / _USUAL_CREST) ** 2, 1, 2.2))
+    events = count_events(scenario, system, conditions)
     for _ in range(_ATTEMPTS):
         most = min(max(most, _FEWEST_CLUSTERS), MOST_CLUSTERS / 5)
-        made = [own.make(options.clusters or own.useful(most, fineness)) for own in clusterers]
+        made = [
+            own.make(options.clusters or own.useful(most, fineness, events)) for own in clusterers
+        ]
         groups, scales, probes = _probe(prober, made)
         values = prober.coefficients.by_name(np.hstack([own.coefficients for own in made]))
         spread = np.concatenate([own.spread for own in made])
