@@ -66,11 +66,9 @@ def open_loop() -> None:
     }
     scenario = houses("1 h", "15 s", commands=commands)
     truth = ha.solve(scenario, "units", copies=10)["power_kw"]
-    for clusters, air, mass in ((8, 0.15, 0.3), (16, 0.07, 0.15)):
-        sizes = {"air_temperature": air, "mass_temperature": mass}
-        solution = ha.solve(scenario, clusters=clusters, cell_size=sizes)
-        error = np.sqrt(np.mean((solution["power_kw"] - truth) ** 2)) / truth.mean()
-        print(f"error against 50,000 units: {error:.2%} with {solution.details}", flush=True)
+    solution = ha.solve(scenario)
+    error = np.sqrt(np.mean((solution["power_kw"] - truth) ** 2)) / truth.mean()
+    print(f"error against 50,000 units: {error:.2%} with {solution.details}", flush=True)
 
 
 def step_time() -> None:
