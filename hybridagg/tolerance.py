@@ -1,13 +1,15 @@
 """Refine clusters, grid and step together until the estimated error is small enough.
 
 Each rung of a ladder is √2 finer than the last, which takes away a third to a half of the error.
-So the distance between neighbouring rungs is about the error of the finer one.
+So the distance between neighbouring rungs is about the error of the finer one. A scheme of rates
+is held back by diffusion of first order, for which that is true of runs two rungs apart.
 """
 
 import time
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from hybridagg.density.conditions import conditions_of
 from hybridagg.density.scheme import RateScheme
 from hybridagg.errors import InputError, warn
 from hybridagg.hearing import held_warnings
@@ -48,7 +50,7 @@ class _Ladder:
         near, far = (_distance(self.run(rung - down), fine) for down in (1, 2))
         if near > _SAME:
             # Two rungs may agree by chance, or share the cells on an axis. Three rarely do.
-            return max(_MARGIN * near, far / 4)
+            return max(_MARGIN * near, far if isinstance(self.scheme, RateScheme) else far / 4)
         # Cells grow in jumps, so here only a finer run can tell.
         finer = (_distance(self.run(rung + up), fine) for up in (1, 2))
         return 2 * next((distance for distance in finer if distance > _SAME), 0)
@@ -63,7 +65,9 @@ class _Ladder:
         details = self.run(rung).details
         steps = self.scenario.duration / details["time_step"]
         products = steps * (_SUBSTEPS if isinstance(self.scheme, RateScheme) else 1)
-        return float(max(details["cells"], 1) * (products + _ASSEMBLY_STEPS))
+        conditions = conditions_of(self.scenario, {})
+        matrices = 1 + sum(map(conditions.takes_many_values, conditions.names))
+        return float(max(details["cells"], 1) * (products + _ASSEMBLY_STEPS) * matrices)
 
 
 def solve_to_tolerance(scenario: Scenario, scheme: Any, tolerance: float) -> Solution:
