@@ -19,7 +19,8 @@ _MOST_INTERVALS = 64
 _LARGEST_ERROR = 2e-3
 """Of an interpolated flow or rate, relative to its usual size."""
 _LARGEST_SHIFT = 1.4
-"""In cells per step, between the flows at neighbouring levels."""
+"""In cells per step, between the flows at neighbouring levels. Half of it in a `calm` scenario,
+whose cells are wider, and whose units stop cycling when the flow turns away from a guard."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,12 @@ class Blending:
 
 
 def choose_blending(
-    field_at: Callable[[Inputs], Field], conditions: Conditions, probes: list[Parcels], dt: float
+    field_at: Callable[[Inputs], Field],
+    conditions: Conditions,
+    probes: list[Parcels],
+    dt: float,
+    *,
+    calm: bool,
 ) -> Blending:
     first, levels = conditions.representatives(1)[0], {}
     system = field_at(first).system
@@ -55,7 +61,8 @@ def choose_blending(
         if conditions.takes_many_values(name) and name not in rough and np.isfinite(values).all():
             fine = np.linspace(values[0], values[-1], 2 * _MOST_INTERVALS + 1)
             samples = [_motion(field_at(first | {name: value}), probes, dt) for value in fine]
-            if stride := _widest_stride(*np.array(samples).swapaxes(0, 1)):
+            motion, shift = np.array(samples).swapaxes(0, 1)
+            if stride := _widest_stride(motion, shift * (1 + calm)):
                 levels[name] = fine[::stride]
     return Blending(levels)
 

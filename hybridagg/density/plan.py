@@ -85,7 +85,8 @@ class Plan:
 
     @cached_property
     def blending(self) -> Blending:
-        return choose_blending(self.field, self.conditions, self.probes, self.time_step)
+        calm = is_calm(self.scenario, self.system, self.conditions)
+        return choose_blending(self.field, self.conditions, self.probes, self.time_step, calm=calm)
 
     @property
     def has_arrivals(self) -> bool:
