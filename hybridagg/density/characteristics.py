@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
-from hybridagg.density.crossing import crossing_share, enter
+from hybridagg.density.crossing import NO_TIME, crossing_share, enter
 from hybridagg.density.field import ROUNDING, Field, Surface, share_past, stack
 from hybridagg.density.parcels import POINT, Parcels, merge
 from hybridagg.density.phases import Switch
@@ -21,7 +21,6 @@ _STRIDE = 0.5
 """The length of a Runge-Kutta stride, in time constants of the flow."""
 _MOST_PIECES = 6
 _MOST_STALLS = 50
-_NO_TIME = 1e-7
 
 
 def follow(field: Field, batches: Iterable[Parcels], dt: float) -> list[Parcels]:
@@ -38,7 +37,7 @@ def follow(field: Field, batches: Iterable[Parcels], dt: float) -> list[Parcels]
             for crossing in crossings:
                 onward += enter(field, crossing.guard, crossing.parcels, dt)
                 crossed.append(crossing.guard)
-                stalled |= bool(crossing.took.min() < _NO_TIME)
+                stalled |= bool(crossing.took.min() < NO_TIME)
             going = moved.left > 0
             if going.any():
                 onward.append(moved.take(np.flatnonzero(going)))

@@ -8,7 +8,7 @@ from hybridagg.density.parcels import POINT, Parcels
 from hybridagg.density.phases import Switch
 from hybridagg.density.switching import endless, fire, settle
 
-_NO_TIME = 1e-7
+NO_TIME = 1e-7
 """Hours. A stay that is shorter is none."""
 
 
@@ -58,7 +58,7 @@ def _refuse_chatter(field: Field, guard: Switch, source: int, entered: Parcels) 
             (level,) = field.evaluate(back.region.level, entered)
             normal = field.evaluate(back.region.normal, entered)
             velocity = field.evaluate(field.phase(entered).flow, entered)[back.region.axes]
-            if (-level < (normal * velocity).sum(axis=0) * _NO_TIME).any():
+            if (-level < (normal * velocity).sum(axis=0) * NO_TIME).any():
                 raise endless(field, [guard, back])
 
 

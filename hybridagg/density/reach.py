@@ -65,15 +65,13 @@ def _closure(plan: Plan, keys: Integers) -> Integers:
         couplings += [assembly.command(name, inputs) for name in scenario.load.commands]
     couplings = list(dict.fromkeys(couplings))
     steps, rings, size = count * (len(scenario.times) - 1), 0, 0
-    worthwhile, most = np.zeros(0, bool), max(_GROWTH * len(keys), _AMPLE_CELLS)
+    most = max(_GROWTH * len(keys), _AMPLE_CELLS)
     with progress(steps, "Finding cells") as update:
         while size < len(assembly.cells):
             size, rings = len(assembly.cells), rings + 1
-            worthwhile = np.append(worthwhile, _near(plan, assembly.cells.keys[len(worthwhile) :]))
             for coupling in couplings:
-                coupling.visit(
-                    (coupling.waiting < size) & worthwhile[coupling.waiting.clip(max=size - 1)]
-                )
+                waiting = coupling.waiting
+                coupling.visit((waiting < size) & _near(plan, assembly.cells.keys[waiting]))
             rings_per_step = max(1, *(coupling.fastest_rate * dt for coupling in couplings))
             update(rings / rings_per_step)
             if rings >= min(rings_per_step * steps, _MOST_RINGS) or size > most:

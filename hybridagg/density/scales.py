@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from hybridagg.arrays import Floats, Integers
 from hybridagg.density.parcels import Parcels
 from hybridagg.density.phases import Switch
-from hybridagg.density.scatter import jump_rate
+from hybridagg.density.scatter import jump_rate, total_jump_rate
 from hybridagg.density.survey import Survey
 from hybridagg.density.switching import fire
 
@@ -210,9 +210,7 @@ def _step(seen: Survey) -> float:
     step = float(np.quantile(steps, 0.3)) if len(steps) else np.inf
     shortest = min(step, float(np.median(seen.hours))) / 16
     for path in seen.paths:
-        rate = np.zeros(len(path)) + sum(
-            jump_rate(seen.field, jump, path) for jump in seen.field.phase(path).jumps
-        )
+        rate = total_jump_rate(seen.field, path)
         if (usual := float(np.quantile(rate, 0.9))) > 0:
             step = min(step, 0.3 / usual)
         if rate.any():  # A fast rate may act on little of the path, as it soon ends it.

@@ -90,8 +90,8 @@ def _diffuse(field: Field, cells: Parcels) -> Iterator[Parcels]:
             yield cells.but(x=end).part(rate)
 
 
-def _jump_bound(field: Field, parcels: Parcels) -> Floats:
-    rates = (jump_rate(field, jump, parcels) for jump in field.phase(parcels).jumps)
+def total_jump_rate(field: Field, parcels: Parcels, *, on_paths: bool = False) -> Floats:
+    rates = (jump_rate(field, j, parcels, on_paths=on_paths) for j in field.phase(parcels).jumps)
     return np.asarray(sum(rates, np.zeros(len(parcels))))
 
 
@@ -110,6 +110,6 @@ def random_parts(system: System) -> list[Part]:
     """They are integrated apart: noise needs many short stages, and jumps have many entries."""
     jumping = any(phase.jumps for phase in system.phases)
     noisy = any(phase.noisy_axes for phase in system.phases)
-    return [Part("jumps", jumps, _jump_bound)] * jumping + [
+    return [Part("jumps", jumps, total_jump_rate)] * jumping + [
         Part("noise", noise, _noise_bound)
     ] * noisy

@@ -13,7 +13,7 @@ from hybridagg.density.field import Field
 from hybridagg.density.grid import Grid
 from hybridagg.density.parcels import POINT, Parcels, merge
 from hybridagg.density.phases import Switch, System
-from hybridagg.density.scatter import jump_rate
+from hybridagg.density.scatter import jump_rate, total_jump_rate
 from hybridagg.density.switching import fire, settle
 
 _SWITCHES = 6
@@ -134,8 +134,7 @@ def _cross(field: Field, log: _Log, crossing: Crossing) -> list[Parcels]:
 
 
 def _longest_stride(field: Field, probes: Parcels) -> Floats:
-    jumps = field.phase(probes).jumps
-    rate = sum(jump_rate(field, jump, probes, on_paths=True) for jump in jumps)
+    rate = total_jump_rate(field, probes, on_paths=True)
     return 0.5 / np.maximum(rate, stiffness(field, probes))
 
 
