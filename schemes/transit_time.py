@@ -10,7 +10,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.density.characteristics import stiffness
 
 from . import Field, Parcels, Transfers, crossing_share, deposit, enter
 from .upwind import Upwind
@@ -57,7 +56,7 @@ def _crossing_velocity(field: Field, cells: Parcels) -> Floats:
 def _to_face(field: Field, cells: Parcels, centre: Floats, way: int) -> tuple[Floats, Floats]:
     """The mean velocity, and the hours, from the centre to a face, forwards or back in time."""
     flow, half = field.phase(cells).flow, field.width(cells) / 2
-    mean, slowest = centre, stiffness(field, cells) / _LONGEST
+    mean, slowest = centre, field.stiffness(cells) / _LONGEST
 
     def hours_at(velocity: Floats) -> Floats:
         return np.asarray(1 / np.maximum(np.abs(velocity / half).max(axis=0), slowest))

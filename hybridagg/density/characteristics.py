@@ -87,7 +87,7 @@ def _runge_kutta(field: Field, parcels: Parcels) -> _Arc:
     def velocity(x: Floats) -> Floats:
         return stack(flow(field.confine(parcels, x)), len(parcels))
 
-    x, hours = parcels.x, np.minimum(parcels.left, _STRIDE / stiffness(field, parcels))
+    x, hours = parcels.x, np.minimum(parcels.left, _STRIDE / field.stiffness(parcels))
     first = velocity(x)
     second = velocity(x + hours / 2 * first)
     third = velocity(x + hours / 2 * second)
@@ -99,17 +99,6 @@ def _runge_kutta(field: Field, parcels: Parcels) -> _Arc:
         middle, last = np.where(sound, middle, 2 * first), np.where(sound, last, first)
         end = np.where(sound, end, x + hours * first)
     return _Arc(parcels, hours, (first, middle, last), end)
-
-
-def stiffness(field: Field, parcels: Parcels) -> Floats:
-    """A bound on the Jacobian's eigenvalues, per hour, that no choice of units changes."""
-    jacobian, axes = field.phase(parcels).jacobian, len(parcels.x)
-    cluster = parcels.cluster if jacobian.reads_state else np.arange(field.grid.width.shape[2])
-    slopes = field.bind(jacobian, cluster)(field.confine(parcels, parcels.x))
-    size = np.abs(stack(slopes, len(cluster))).reshape(axes, axes, -1)
-    size[~np.isfinite(size)] = 0
-    bound: Floats = np.sqrt(size * size.swapaxes(0, 1)).sum(axis=1).max(axis=0) + 1e-12
-    return bound if jacobian.reads_state else bound[parcels.cluster]
 
 
 @dataclass(frozen=True)

@@ -71,6 +71,9 @@ class Field:
         """`values` holds the inputs and the coefficients, each a scalar or one per cluster."""
         self.system, self.grid, self._values = system, grid, {TALLYING: 1.0, **values}
         self._tables: dict[Function, dict[str, Any]] = {}
+        self._clusters = np.arange(grid.width.shape[2])
+        self._planes: dict[tuple[Region, int], Floats] = {}
+        self._affine_stiffness: dict[Function, Floats] = {}
 
     def phase(self, parcels: Parcels) -> Phase:
         return self.system.phases[parcels.phase]
@@ -81,7 +84,12 @@ class Field:
         if function not in self._tables:
             self._tables[function] = dict(zip(rows, fill(self._values), strict=True))
         table = {name: v[cluster] if v.ndim else v for name, v in self._tables[function].items()}
-        return lambda x: kernel(table | dict(zip(function.variables, x, strict=False)))
+
+        def at(x: Iterable[Any]) -> list[Any]:
+            table.update(zip(function.variables, x, strict=False))
+            return kernel(table)
+
+        return at
 
     def evaluate(self, function: Function, parcels: Parcels) -> Floats:
         """The function at the centres, of shape (expressions, parcels)."""
@@ -145,11 +153,40 @@ class Field:
         return width
 
     def surface(self, region: Region, parcels: Parcels) -> Surface:
-        (level,) = self.evaluate(region.level, parcels)
-        normal = self.evaluate(region.normal, parcels)
-        width = self.grid.width[parcels.phase, region.axes].take(parcels.cluster, axis=1)
+        (level,), axes = self.evaluate(region.level, parcels), len(region.axes)
+        if region.normal.reads_state:
+            rows = self._slant(region, parcels.phase, parcels.cluster, parcels.x)
+        else:
+            rows = self._plane(region, parcels.phase).take(parcels.cluster, axis=1)
+        return Surface(region.axes, level, rows[:axes], rows[axes:-1], rows[-1])
+
+    def _slant(self, region: Region, phase: int, cluster: Integers, x: Iterable[Any]) -> Floats:
+        """The rows of the normal, those of the width, and the reach."""
+        normal = stack(self.bind(region.normal, cluster)(x), len(cluster))
+        width = self.grid.width[phase, region.axes].take(cluster, axis=1)
         reach = np.sqrt(np.square(normal * width).sum(axis=0)) / 2
-        return Surface(region.axes, level, normal, width, np.fmax(reach, 1e-150))
+        return np.vstack([normal, width, np.fmax(reach, 1e-150)])
+
+    def _plane(self, region: Region, phase: int) -> Floats:
+        """The slant of a flat surface, which is the same all over a cluster."""
+        if (region, phase) not in self._planes:
+            self._planes[region, phase] = self._slant(region, phase, self._clusters, [])
+        return self._planes[region, phase]
+
+    def stiffness(self, parcels: Parcels) -> Floats:
+        """A bound on the Jacobian's eigenvalues, per hour, that no choice of units changes."""
+        jacobian = self.phase(parcels).jacobian
+        if jacobian.reads_state:
+            return self._stiffness(jacobian, parcels.cluster, self.confine(parcels, parcels.x))
+        if jacobian not in self._affine_stiffness:
+            self._affine_stiffness[jacobian] = self._stiffness(jacobian, self._clusters, [])
+        return self._affine_stiffness[jacobian][parcels.cluster]
+
+    def _stiffness(self, jacobian: Function, cluster: Integers, x: Iterable[Any]) -> Floats:
+        axes, slopes = len(self.system.axes), self.bind(jacobian, cluster)(x)
+        size = np.abs(stack(slopes, len(cluster))).reshape(axes, axes, -1)
+        size[~np.isfinite(size)] = 0
+        return np.asarray(np.sqrt(size * size.swapaxes(0, 1)).sum(axis=1).max(axis=0) + 1e-12)
 
     def walls(self, parcels: Parcels) -> Floats:
         """The lower and the upper bounds, of shape (2, axes, parcels)."""
@@ -166,7 +203,7 @@ class Field:
     @cached_property
     def _walls(self) -> Floats:
         phases, axes, clusters = self.grid.width.shape
-        bounds = stack(self.bind(self.system.walls, np.arange(clusters))([]), clusters)
+        bounds = stack(self.bind(self.system.walls, self._clusters)([]), clusters)
         walls = np.tile(bounds.reshape(2, axes, clusters), (phases, 1, 1, 1))
         for own, phase in zip(walls, self.system.phases, strict=True):
             own[0, phase.lumped], own[1, phase.lumped] = -np.inf, np.inf

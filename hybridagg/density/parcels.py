@@ -1,7 +1,7 @@
 """Parcels: parts of cells on their way from one cell to others."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ POINT = 3
 """The depth from which a parcel is no longer divided, but goes wherever its centre goes."""
 
 
-@dataclass(frozen=True, eq=False, slots=True)
+@dataclass(frozen=True, eq=False)
 class Parcels:
     """Boxes in one phase, each as large as a cell of that phase and evenly filled.
 
@@ -36,7 +36,7 @@ class Parcels:
         return len(self.source)
 
     def but(self, **changes: Any) -> "Parcels":
-        return replace(self, **changes)
+        return Parcels(**vars(self) | changes)  # Three times as fast as `dataclasses.replace`.
 
     def take(self, which: Integers, share: Floats | None = None) -> "Parcels":
         """Some of the parcels; with `share`, that much of each."""

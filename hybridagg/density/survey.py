@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from hybridagg.arrays import Flags, Floats, Integers, Values
-from hybridagg.density.characteristics import Crossing, stiffness, stride
+from hybridagg.density.characteristics import Crossing, stride
 from hybridagg.density.crossing import enter
 from hybridagg.density.field import Field
 from hybridagg.density.grid import Grid
@@ -135,7 +135,7 @@ def _cross(field: Field, log: _Log, crossing: Crossing) -> list[Parcels]:
 
 def _longest_stride(field: Field, probes: Parcels) -> Floats:
     rate = total_jump_rate(field, probes, on_paths=True)
-    return 0.5 / np.maximum(rate, stiffness(field, probes))
+    return 0.5 / np.maximum(rate, field.stiffness(probes))
 
 
 def _shake(field: Field, log: _Log, probes: Parcels, rng: np.random.Generator) -> Sequence[Parcels]:

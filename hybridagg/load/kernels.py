@@ -36,13 +36,16 @@ def _zero(*_: Any) -> np.float64:
     return np.float64(0)
 
 
+_PAIRWISE: dict[str, Callable[[Any, Any], Any]] = {
+    "Add": operator.add,
+    "Mul": operator.mul,
+    "Min": np.minimum,
+    "Max": np.maximum,
+    "And": np.logical_and,
+    "Or": np.logical_or,
+}
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    "Add": partial(_fold, operator.add),
-    "Mul": partial(_fold, operator.mul),
-    "Min": partial(_fold, np.minimum),
-    "Max": partial(_fold, np.maximum),
-    "And": partial(_fold, np.logical_and),
-    "Or": partial(_fold, np.logical_or),
+    **{name: partial(_fold, pairwise) for name, pairwise in _PAIRWISE.items()},
     "Not": np.logical_not,
     "Pow": operator.pow,
     "Piecewise": _select,
@@ -84,7 +87,9 @@ def _step(node: Expression) -> tuple[Callable[..., Any], Sequence[Expression]]:
         above = [part for part in node.args if not _is_reciprocal(part)]
         if below:
             return operator.truediv, [sympy.Mul(*p, evaluate=False) for p in (above, below)]
-    return _OPERATIONS[type(node).__name__], node.args
+    name = type(node).__name__
+    is_pair = len(node.args) == 2 and name in _PAIRWISE
+    return _PAIRWISE[name] if is_pair else _OPERATIONS[name], node.args
 
 
 def _is_reciprocal(node: Expression) -> bool:
@@ -128,7 +133,12 @@ class Kernel:
         slots = self._constants.copy()
         for name, slot in self._reads.items():
             slots[slot] = np.asarray(values[name], dtype=np.float64)
-        with np.errstate(all="ignore"):
-            for slot, operation, operands in self._steps:
-                slots[slot] = operation(*[slots[i] for i in operands])
+        if self._steps:
+            self._run(slots)
         return [slots[i] for i in self._results]
+
+    @np.errstate(all="ignore")
+    def _run(self, slots: list[Any]) -> None:
+        read = slots.__getitem__
+        for slot, operation, operands in self._steps:
+            slots[slot] = operation(*map(read, operands))
