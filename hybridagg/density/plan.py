@@ -8,18 +8,13 @@ import numpy as np
 
 from hybridagg.arrays import Values
 from hybridagg.density.blending import Blending, choose_blending
-from hybridagg.density.clusters import Clusterer, Clusters
+from hybridagg.density.clusters import Clusters
 from hybridagg.density.coefficients import separate
 from hybridagg.density.cohorts import Coefficients, Cohort, cohorts
 from hybridagg.density.conditions import Bounds, Conditions, Inputs, conditions_of
 from hybridagg.density.counters import find_counters
-from hybridagg.density.effort import (
-    affordable_share,
-    count_events,
-    is_calm,
-    is_commanded_often,
-    slow_inputs,
-)
+from hybridagg.density.division import Division
+from hybridagg.density.effort import affordable_share, is_calm, is_commanded_often, slow_inputs
 from hybridagg.density.field import Field, stack
 from hybridagg.density.grid import Grid
 from hybridagg.density.parcels import Parcels, merge
@@ -27,24 +22,19 @@ from hybridagg.density.phases import System, build_system
 from hybridagg.density.probing import Prober
 from hybridagg.density.scales import Scales, measure, side_by_side
 from hybridagg.density.scheme import RateScheme, Scheme
-from hybridagg.density.sizing import MOST_BLUR, Budget, Sizer
+from hybridagg.density.sizing import MOST_BLUR, USUAL_BLUR, Budget, Sized, Sizer
 from hybridagg.errors import InputError, warn
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression
 from hybridagg.scenario.scenario import Scenario
 
-MOST_CLUSTERS = 5000
 MOST_STEPS = 20_000_000
 
-_CLUSTERS_BY_STATES = (120, 120, 110, 24)
-_FEWEST_CLUSTERS = 8
-_USUAL_CREST = 3.7
-"""Output in shorter pulses than this shows each error of timing more, and gets more clusters."""
 _CELLS = 40_000, 800_000
 """The usual `Budget`."""
 _ATTEMPTS, _BEARABLE_EXCESS = 3, 1.5
-_BLUR_OF_RATES = 5
-"""A scheme of rates has use for this many times fewer clusters, for each state."""
+_MOST_SURPLUS = 4
+"""The budget grows with the clusters that a user asks for, up to this many times."""
 _SETTINGS = 3
 _USUAL_STEPS_OF_A_CYCLE = 80
 _PROBES = 96
@@ -80,8 +70,7 @@ class Plan:
         return Field(self.system, self.grid, {**self.coefficients, **inputs})
 
     def steps(self, dt: float) -> tuple[int, float]:
-        count = max(ceil(dt / self.time_step - 1e-9), 1)
-        return count, dt / count
+        return _equal_steps(dt, self.time_step)
 
     @cached_property
     def blending(self) -> Blending:
@@ -100,27 +89,16 @@ class Plan:
 def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: float) -> Plan:
     """`fineness` refines the automatic choices together: 2 should halve the error."""
     options = scenario.solver
-    if (options.clusters or 0) > MOST_CLUSTERS:
-        cause = f"{options.clusters:,} clusters are more than the limit of {MOST_CLUSTERS:,}"
-        raise InputError(cause, "Ask for fewer, or use the scheme 'units'", place="solver.clusters")
     if not (everyone := list(cohorts(scenario))):
         raise InputError("There are no units", "Give a population, or arrivals within the run")
     conditions = conditions_of(scenario, bounds)
     prober = _prober(scenario, everyone, conditions)
     system, states = prober.system, len(scenario.load.states)
     effort = affordable_share(scenario, system, conditions)
-    most = _CLUSTERS_BY_STATES[states] * effort * fineness**1.5
     continuous = isinstance(scheme, RateScheme)
-    most /= _BLUR_OF_RATES**states if continuous else 1
-    clusterers = [Clusterer(prober, cohort, options.seed or 0) for cohort in everyone]
-    if not is_calm(scenario, system, conditions):
-        most *= float(np.clip((max(own.crest for own in clusterers) / _USUAL_CREST) ** 2, 1, 2.2))
-    events = count_events(scenario, system, conditions)
-    for _ in range(_ATTEMPTS):
-        most = min(max(most, _FEWEST_CLUSTERS), MOST_CLUSTERS / 5)
-        made = [
-            own.make(options.clusters or own.useful(most, fineness, events)) for own in clusterers
-        ]
+    division = Division(scenario, prober, everyone, conditions, fineness, continuous=continuous)
+    made = division.first(effort)
+    for attempts_left in reversed(range(_ATTEMPTS)):
         groups, scales, probes = _probe(prober, made)
         values = prober.coefficients.by_name(np.hstack([own.coefficients for own in made]))
         spread = np.concatenate([own.spread for own in made])
@@ -128,20 +106,17 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         sizer = _sizer(
             scenario, system, conditions, scales, values, time_step, fineness, continuous=continuous
         )
-        share = effort * fineness ** (states + 1)
+        share = effort * fineness ** (states + 1) * min(division.surplus, _MOST_SURPLUS)
         if everyone[0].steady and states > 1:  # The search for it takes several cycles of steps.
             share *= min(max(_USUAL_STEPS_OF_A_CYCLE * sizer.dt * fineness / scales.period, 0.1), 1)
         sized = sizer.size(spread, Budget(*(share * cells for cells in _CELLS)))
         # Clusters that the grid would blur together are better spent on a finer grid.
-        excess, most = sized.blur / sized.needed, min(most, max(map(len, made)))
-        if excess < _BEARABLE_EXCESS or options.clusters or most <= _FEWEST_CLUSTERS:
+        excess = sized.blur / sized.needed
+        if excess < _BEARABLE_EXCESS or not (attempts_left and division.can_shrink):
             break
-        most /= min(excess, 4)
-    if sized.blur > 2 * MOST_BLUR and not (continuous or sizer.scattered) and fineness >= 1:
-        warn(
-            "The grid had to be coarse to fit, so sharp changes are smoothed. Set a tolerance to "
-            "learn the error, or compare with the scheme 'units'."
-        )
+        made = division.fewer(min(excess, 4))
+    if not (continuous or sizer.scattered) and fineness >= 1:
+        _warn_if_coarse(sized, crowded=division.surplus > 1 and not options.cell_size)
     return Plan(
         scenario,
         scheme,
@@ -154,6 +129,19 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         conditions,
         probes,
     )
+
+
+def _warn_if_coarse(sized: Sized, *, crowded: bool) -> None:
+    if crowded and sized.blur > max(2 * sized.needed, USUAL_BLUR):
+        warn(
+            "The grid had to be coarse to fit so many clusters, so the result may be worse than "
+            "with fewer. For more accuracy set a tolerance, which refines both together."
+        )
+    elif sized.blur > 2 * MOST_BLUR:
+        warn(
+            "The grid had to be coarse to fit, so sharp changes are smoothed. Set a tolerance to "
+            "learn the error, or compare with the scheme 'units'."
+        )
 
 
 def _prober(scenario: Scenario, everyone: list[Cohort], conditions: Conditions) -> Prober:
@@ -185,7 +173,7 @@ def _probe(prober: Prober, made: list[Clusters]) -> tuple[list[Group], Scales, l
         units = cohort.sample.take(own.members(each))
         seen = prober.survey(cohort, units, own.coefficients.repeat(each, axis=1))
         owner = np.tile(np.arange(len(own)).repeat(each), settings)
-        measured.append(measure(seen, owner, settings, steady=cohort.steady))
+        measured.append(measure(seen, owner, own.weight, settings, steady=cohort.steady))
         cycle = [p.take(np.flatnonzero(p.source < len(units))) for p in seen.late_paths]
         groups.append(Group(own, first, [p.but(cluster=first + owner[p.source]) for p in cycle]))
         probes += [p.but(cluster=first + owner[p.source]) for p in seen.paths]
@@ -208,7 +196,7 @@ def _sizer(
     dwell = np.array([np.where(np.isfinite(w), w, 0).max(axis=0, initial=0) for w in waits])
     names = [state.name for state in scenario.load.states]
     given = {names.index(name): size for name, size in scenario.solver.cell_size.items()}
-    dt = scenario.output_step / ceil(scenario.output_step / time_step - 1e-9)
+    _, dt = _equal_steps(scenario.output_step, time_step)
     scattered = system.is_random or is_commanded_often(scenario)
     rests = bool(slow_inputs(system, conditions)) and float(scales.cycling.mean()) < 0.9
     drifting = bool(scales.cycling.any()) and (rests or is_calm(scenario, system, conditions))
@@ -224,6 +212,11 @@ def _sizer(
         dwell,
         given,
     )
+
+
+def _equal_steps(hours: float, longest: float) -> tuple[int, float]:
+    count = max(ceil(hours / longest - 1e-9), 1)
+    return count, hours / count
 
 
 def _time_step(scenario: Scenario, scales: Scales, fineness: float) -> float:

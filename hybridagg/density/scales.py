@@ -14,6 +14,8 @@ from hybridagg.density.switching import fire
 
 _REMEMBERED_CYCLES = 4
 _DOUBLINGS = 10
+_RARE = 0.02
+"""A guard with this share of the busiest one's units does not decide the cells of all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +50,10 @@ class Scales:
     """Where a guard that is square to the axis stands under the first inputs."""
 
 
-def measure(seen: Survey, owner: Integers, settings: int, *, steady: bool) -> Scales:
-    """`owner` is the cluster of each probe."""
+def measure(
+    seen: Survey, owner: Integers, weight: Floats, settings: int, *, steady: bool
+) -> Scales:
+    """`owner` is the cluster of each probe, and `weight` the units in each cluster."""
     field, clusters = seen.field, int(owner.max()) + 1
     shape = len(field.system.phases), len(field.system.axes), clusters
     speed, drift, jolting, noise, tolerance, thickness, extent, guard = np.full((8, *shape), np.nan)
@@ -74,8 +78,9 @@ def measure(seen: Survey, owner: Integers, settings: int, *, steady: bool) -> Sc
         high, low = (_largest(x, np.tile(group, 2), settings * clusters) for x in (ends, -ends))
         extent[path.phase] = np.fmax.reduce((high + low).reshape(shape[1], settings, -1), axis=1)
     cycle = np.where(np.isfinite(seen.period), seen.period, np.nansum(seen.stay, axis=0))
+    traffic = {s: weight[owner[np.unique(met.source)]].sum() for s, met in seen.crossings.items()}
     for switch, met in seen.crossings.items():
-        if not switch.releases:
+        if not switch.releases and traffic[switch] > _RARE * max(traffic.values()):
             allowed = _tolerance(seen, switch, met, cycle, owner, clusters)
             tolerance[met.phase] = np.fmin(tolerance[met.phase], allowed)
         if switch.region.normal.reads_state:

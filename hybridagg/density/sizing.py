@@ -18,10 +18,12 @@ from hybridagg.density.grid import Grid
 from hybridagg.density.phases import System
 from hybridagg.density.scales import Scales
 
-_BLUR_OF_A_CYCLE, _BLUR_OF_ONE_PASS = 3.6, 1.0
+_BLUR_OF_ONE_PASS, _BLUR_OF_CYCLES = 1.0, (1.6, 3.6)
 """For each unit of a cluster's spread. Real units drift apart in proportion to time, and a random
-walk only as its root, so over many cycles it needs a start on them."""
-_LEAST_BLUR, _SLIGHT_BLUR, _USUAL_BLUR, MOST_BLUR = 0.002, 0.015, 0.03, 0.12
+walk only as its root, so it needs a start on them: the root of half the cycles in the run."""
+_MOST_MATCHED = 0.18
+"""Cells that blur a cycle more than this would bias the mean."""
+_LEAST_BLUR, _SLIGHT_BLUR, USUAL_BLUR, MOST_BLUR = 0.002, 0.015, 0.03, 0.12
 _OVERDRAFT = 4
 """How many times the budget is spent before the blur may pass `MOST_BLUR`."""
 _CELLS_PER_SPAN = 48
@@ -77,15 +79,16 @@ class Sizer:
 
     def size(self, spread: Floats, budget: Budget) -> Sized:
         cycling, fineness = self.scales.cycling > 0, self.fineness
-        matched = np.where(cycling, _BLUR_OF_A_CYCLE, _BLUR_OF_ONE_PASS) * spread
+        start = np.clip(np.sqrt(self.duration / self.scales.period / 2), *_BLUR_OF_CYCLES)
+        matched = np.where(cycling, start, _BLUR_OF_ONE_PASS) * spread
         if any(phase.noisy_axes for phase in self.system.phases):
             matched /= 2  # Real noise damps the ringing too.
-        matched = np.minimum(matched, MOST_BLUR / fineness)
+        matched = np.minimum(matched, np.where(cycling, _MOST_MATCHED, MOST_BLUR) / fineness)
         needed = max(float(np.median(matched)), _SLIGHT_BLUR / fineness)
         # Blur adds up over cycles, so there even units that are all alike get less of it.
         enough = max(float(np.median(matched)), _SLIGHT_BLUR / fineness / (1 + cycling.any()))
         # A size that the user chose is not paid for by coarser cells on the other axes.
-        stop = max(needed, _USUAL_BLUR / fineness) if self.given and not self.continuous else np.inf
+        stop = max(needed, USUAL_BLUR / fineness) if self.given and not self.continuous else np.inf
         for blur in _LEAST_BLUR / fineness * 1.1 ** np.arange(80):
             width = self._widths(np.maximum(matched, blur))
             cells = self._count(width)
@@ -117,7 +120,7 @@ class Sizer:
         if self.drifting:
             width = np.where(self._is_own.any(axis=0), width, _WIDER_IF_DRIFTING * width)
         span = self._span[:, None]
-        plain = span / _CELLS_PER_SPAN * blur / _USUAL_BLUR
+        plain = span / _CELLS_PER_SPAN * blur / USUAL_BLUR
         width = np.where(np.isnan(width), plain, np.clip(width, plain / 50, plain * 5))
         # Real noise dwarfs the diffusion of smaller cells, and they would make it stiff.
         width = np.fmax(width, np.minimum(_fill(scales.noise) * np.sqrt(dt) / 3, plain * 5))
@@ -129,7 +132,7 @@ class Sizer:
             # Where a timer stands still it keeps the cells that it has where it runs.
             shift = np.where(self._is_timer.all(axis=0) & ~(travel > 0), fastest, travel)
             # Only a grid that would not fit otherwise lets a timer diffuse.
-            whole = self._is_timer & (shift > 0) & ((width < 12 * shift) | (blur <= MOST_BLUR))
+            whole = self._is_timer & (shift > 0) & ((width < 12 * shift) | (blur <= _MOST_MATCHED))
             width = np.where(whole, _whole_shift(width, shift), width)
         for axis, size in self.given.items():
             width[:, axis] = size

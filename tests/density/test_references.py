@@ -38,6 +38,22 @@ def test_an_invented_load_agrees_with_the_unit_simulator(name):
     assert abs(found.bias) < 0.01
 
 
+@pytest.mark.parametrize("name", ["home_battery", "mixed_houses", "slow_houses"])
+def test_an_unusual_population_is_met_with_no_options(name):
+    found = score_of(LOADS / f"{name}.toml")
+
+    assert found.error < 0.02
+    assert abs(found.bias) < 0.005
+
+
+def test_clusters_that_crowd_out_the_cells_draw_a_warning(monkeypatch):
+    monkeypatch.setattr("hybridagg.density.plan._CELLS", (400, 8000))
+    scenario = ha.read_scenario(LOADS / "slow_houses.toml").replace({"population.count": 300})
+
+    with pytest.warns(ha.ResultWarning, match="coarse to fit so many clusters"):
+        ha.make_stepper(scenario, clusters=200)
+
+
 @pytest.mark.filterwarnings("ignore:.*34 of 6,878 rows")
 @pytest.mark.parametrize("case", ["custom/refrigerator", "phev/trondheim"])
 def test_a_reference_case_is_met_with_no_options(shared, case):
