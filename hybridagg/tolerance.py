@@ -23,6 +23,8 @@ MOST_WORK = 4e9
 MOST_REFINEMENT = 16
 
 _MARGIN, _SAME = 1.2, 1e-9
+_NEAR_MISS = 1.2
+"""Half a rung makes up for so little, at less than half the cost of a whole one."""
 _ASSEMBLY_STEPS = 500
 """Making a cell's column costs about as much as this many steps."""
 _SUBSTEPS = 10
@@ -36,16 +38,16 @@ class _Ladder:
 
     scenario: Scenario
     scheme: Any
-    runs: dict[int, Solution] = field(default_factory=dict)
-    warnings: dict[int, list[str]] = field(default_factory=dict)
+    runs: dict[float, Solution] = field(default_factory=dict)
+    warnings: dict[float, list[str]] = field(default_factory=dict)
 
-    def run(self, rung: int) -> Solution:
+    def run(self, rung: float) -> Solution:
         if rung not in self.runs:
             with held_warnings() as self.warnings[rung]:
                 self.runs[rung] = solve_once(self.scenario, self.scheme, _refinement(rung))
         return self.runs[rung]
 
-    def estimate(self, rung: int) -> float:
+    def estimate(self, rung: float) -> float:
         fine = self.run(rung)
         near, far = (_distance(self.run(rung - down), fine) for down in (1, 2))
         if near > _SAME:
@@ -55,13 +57,13 @@ class _Ladder:
         finer = (_distance(self.run(rung + up), fine) for up in (1, 2))
         return 2 * next((distance for distance in finer if distance > _SAME), 0)
 
-    def affords(self, rung: int) -> bool:
+    def affords(self, rung: float) -> bool:
         """Whether a rung is within the limits, if work grows as it did on the two below it."""
         work = self._work(rung - 1)
         expected = work * max(work / self._work(rung - 3), 2) ** 0.5
         return bool(expected <= MOST_WORK and _refinement(rung) <= MOST_REFINEMENT)
 
-    def _work(self, rung: int) -> float:
+    def _work(self, rung: float) -> float:
         details = self.run(rung).details
         steps = self.scenario.duration / details["time_step"]
         products = steps * (_SUBSTEPS if isinstance(self.scheme, RateScheme) else 1)
@@ -100,21 +102,22 @@ def solve_to_tolerance(scenario: Scenario, scheme: Any, tolerance: float) -> Sol
     return replace(solution, scenario=scenario, details=details, estimated_error=estimate)
 
 
-def _climb(ladder: _Ladder, tolerance: float) -> tuple[int, float, str]:
+def _climb(ladder: _Ladder, tolerance: float) -> tuple[float, float, str]:
     """The last rung, its estimated error, and what would stand in the way of a finer one."""
     advice = "For less, try another scheme, or 'units' with many copies"
-    rung, estimate = 0, ladder.estimate(0)
+    rung, estimate = 0.0, ladder.estimate(0)
     while estimate > tolerance:
         if not ladder.affords(rung + 1):
             return rung, estimate, f"A finer run would pass the limit on work. {advice}"
+        rise = 0.5 if estimate < _NEAR_MISS * tolerance else 1
         try:
-            rung, estimate = rung + 1, ladder.estimate(rung + 1)
+            rung, estimate = rung + rise, ladder.estimate(rung + rise)
         except InputError as error:
             return rung, estimate, f"A finer run was refused: {error.cause}. {advice}"
     return rung, estimate, ""
 
 
-def _refinement(rung: int) -> float:
+def _refinement(rung: float) -> float:
     return float(2 ** (rung / 2))
 
 

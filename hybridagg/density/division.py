@@ -47,7 +47,8 @@ class Division:
             raise InputError(cause, fix, place="solver.clusters")
         self._clusterers = [Clusterer(prober, own, scenario.solver.seed or 0) for own in everyone]
         self._events = count_events(scenario, prober.system, conditions)
-        states = len(scenario.load.states)
+        # Runs of different fineness must not share their clusters, or they hide that error.
+        self._fewest, states = _FEWEST * fineness, len(scenario.load.states)
         self._most = _USUAL_BY_STATES[states] * fineness**1.5
         self._most /= _BLUR_OF_RATES**states if continuous else 1
         if not is_calm(scenario, prober.system, conditions):
@@ -72,14 +73,14 @@ class Division:
 
     @property
     def can_shrink(self) -> bool:
-        return not self._given and max(self._counts()) > _FEWEST and self._most > _FEWEST
+        return not self._given and min(self._most, max(self._counts())) > self._fewest
 
     def fewer(self, factor: float) -> list[Clusters]:
         self._most = min(self._most, _MOST_UNASKED, max(self._counts())) / factor
         return self._make()
 
     def _counts(self) -> list[int]:
-        most = min(max(self._most, _FEWEST), _MOST_UNASKED)
+        most = min(max(self._most, self._fewest), _MOST_UNASKED)
         return [own.useful(most, self._fineness, self._events) for own in self._clusterers]
 
     def _make(self) -> list[Clusters]:

@@ -114,7 +114,7 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         excess = sized.blur / sized.needed
         if excess < _BEARABLE_EXCESS or not (attempts_left and division.can_shrink):
             break
-        made = division.fewer(min(excess, 4))
+        made = division.fewer(min(excess**0.7, 4))  # Fewer can also bear more blur.
     if not (continuous or sizer.scattered) and fineness >= 1:
         _warn_if_coarse(sized, crowded=division.surplus > 1 and not options.cell_size)
     return Plan(
