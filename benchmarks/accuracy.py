@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from markdown_tables import header, row
 
 import hybridagg as ha
 from hybridagg.results.scores import score
@@ -30,14 +31,6 @@ WEATHER = [
 ]
 
 
-def table(*header):
-    print(f"\n| {' | '.join(header)} |\n{'| --- ' * len(header)}|")
-
-
-def row(*cells):
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
-
-
 def timed(scenario, **options):
     began = time.process_time()
     return ha.solve(scenario, **options), f"{time.process_time() - began:.1f}"
@@ -51,22 +44,27 @@ def reference_cases():
 
 
 def cases(_):
-    table("case", "error", "bias", "air, °F", "clusters", "cells", "CPU seconds")
+    print(header("case", "error", "bias", "air, °F", "clusters", "cells", "CPU seconds"))
     for name, scenario, expected in reference_cases():
         solution, seconds = timed(scenario)
         found, air = score(solution["power_kw"], expected["power_kw"]), "mean_air_temperature"
         worst = f"{np.abs(solution[air] - expected[air]).max():.3f}" if air in solution else ""
         size = solution.details["clusters"], f"{solution.details['cells']:,}"
-        row(name, f"{found.error:.2%}", f"{found.bias:+.2%}", worst, *size, seconds)
+        print(
+            row(name, f"{found.error:.2%}", f"{found.bias:+.2%}", worst, *size, seconds), flush=True
+        )
 
 
 def tolerance(_):
-    table("case", "estimate", "true error", "refinement", "CPU seconds")
+    print(header("case", "estimate", "true error", "refinement", "CPU seconds"))
     for name, scenario, expected in reference_cases():
         solution, seconds = timed(scenario, tolerance=0.01)
         error = score(solution["power_kw"], expected["power_kw"]).error
         refinement = f"{solution.details['refinement']:.1f}"
-        row(name, f"{solution.estimated_error:.2%}", f"{error:.2%}", refinement, seconds)
+        print(
+            row(name, f"{solution.estimated_error:.2%}", f"{error:.2%}", refinement, seconds),
+            flush=True,
+        )
 
 
 def houses_in(file, start, duration, step):
@@ -87,7 +85,8 @@ def houses_in(file, start, duration, step):
 
 
 def weather(cache):
-    table("file", "from", "error", "noise", "of half-hour means", "bias", "most on", "CPU seconds")
+    figures = "error", "noise", "of half-hour means", "bias", "most on", "CPU seconds"
+    print(header("file", "from", *figures))
     for file, start in WEATHER:
         scenario = houses_in(file, start, "3 d", "5 min")
         if not (kept := cache / f"{file}.{start}.npy").exists():
@@ -98,14 +97,14 @@ def weather(cache):
         on = 1 - solution["units_off"].min() / scenario.population.count
         means = (y[1:].reshape(-1, 6).mean(axis=1) for y in (solution["power_kw"], runs.mean(0)))
         errors = (f"{share:.2%}" for share in (found.error, noise, score(*means).error))
-        row(file, start, *errors, f"{found.bias:+.2%}", f"{on:.0%}", seconds)
+        print(row(file, start, *errors, f"{found.bias:+.2%}", f"{on:.0%}", seconds), flush=True)
 
 
 def year(_):
     solution, seconds = timed(houses_in("greensboro_tmy3.csv", "2025-01-01", "364 d", "1 h"))
     counts = sum(solution[name] for name in solution if name.startswith("units_"))
     idle = np.count_nonzero(solution["units_off"] > 0.999 * counts)
-    print(f"\nA year: {seconds} s, {solution.details}, {idle} hours with no unit on, ", end="")
+    print(f"A year: {seconds} s, {solution.details}, {idle} hours with no unit on, ", end="")
     print(f"units kept to {np.ptp(counts) / counts[0]:.1e}")
 
 
@@ -124,6 +123,7 @@ def main():
         cache.mkdir(parents=True, exist_ok=True)
         for name in options.parts or PARTS:
             PARTS[name](cache)
+            print()
 
 
 if __name__ == "__main__":

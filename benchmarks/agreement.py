@@ -13,6 +13,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+from markdown_tables import header, row
 
 import hybridagg as ha
 from hybridagg.arrays import Floats
@@ -56,8 +57,8 @@ def compare(name: str, scenario: Scenario, cache: Path, *, save: bool) -> str:
     seconds = time.process_time() - began
     found, noise = score(solution["power_kw"], reference), score(one, reference).error
     error = np.sqrt(max(found.error**2 - noise**2, 0))
-    size = f"{solution.details['clusters']} | {solution.details['cells']:,}"
-    return f"| {name} | {error:.2%} | {found.bias:+.2%} | {noise:.2%} | {seconds:.1f} | {size} |"
+    size = solution.details["clusters"], f"{solution.details['cells']:,}"
+    return row(name, f"{error:.2%}", f"{found.bias:+.2%}", f"{noise:.2%}", f"{seconds:.1f}", *size)
 
 
 def main() -> None:
@@ -68,8 +69,9 @@ def main() -> None:
     parser.add_argument("--save", action="store_true")
     options = parser.parse_args()
     ha.make_stepper("refrigerator", clusters=2)  # Imports are not the first scenario's cost.
-    print("| scenario | error | bias | reference noise | CPU seconds | clusters | cells |")
-    print("| --- " * 7 + "|")
+    print(
+        header("scenario", "error", "bias", "reference noise", "CPU seconds", "clusters", "cells")
+    )
     with TemporaryDirectory() as scratch:
         cache = options.cache or Path(scratch)
         cache.mkdir(parents=True, exist_ok=True)

@@ -11,6 +11,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from markdown_tables import header, row
 
 import hybridagg as ha
 from hybridagg.density.scheme import Scheme
@@ -25,7 +26,7 @@ def main(names: list[str]) -> None:
         print(f"Skipped: there is no {FOLDER}")
         return
     names = names or [name for name in scheme_names() if isinstance(load_scheme(name), Scheme)]
-    print("| case | scheme | error | CPU seconds | clusters | cells |\n" + "| --- " * 6 + "|")
+    print(header("case", "scheme", "error", "CPU seconds", "clusters", "cells"))
     for case in CASES:
         scenario = ha.read_scenario(FOLDER / f"{case}.toml")
         table = np.genfromtxt(FOLDER / f"{case}.expected.csv", delimiter=",", names=True)
@@ -36,8 +37,8 @@ def main(names: list[str]) -> None:
             solution = ha.solve(scenario, name)
             seconds = time.process_time() - began
             error = np.sqrt(np.mean((solution["power_kw"] - expected) ** 2)) / expected.mean()
-            size = f"{solution.details['clusters']} | {solution.details['cells']:,}"
-            print(f"| {case} | {name} | {error:.2%} | {seconds:.1f} | {size} |", flush=True)
+            size = solution.details["clusters"], f"{solution.details['cells']:,}"
+            print(row(case, name, f"{error:.2%}", f"{seconds:.1f}", *size), flush=True)
 
 
 if __name__ == "__main__":

@@ -6,8 +6,9 @@ from hybridagg.problems import hvac
 
 import hybridagg as ha
 
+from ..markdown_tables import table
 from .houses import WARM, between, houses, steps, with_lockouts
-from .report import REFERENCE, Report, panels, table
+from .report import REFERENCE, Report, panels
 
 START, RECOVERY, AFTERWARDS = 10, 30, 45
 """The minutes before the cut, at the recovery's level, and left alone."""

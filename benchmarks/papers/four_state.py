@@ -2,7 +2,8 @@
 
 from hybridagg.problems.four_state import FourState, plot_queues
 
-from .report import Report, table
+from ..markdown_tables import table
+from .report import Report
 
 QUEUES = {
     "HVAC": (FourState(0.74), (0.13, 0.13, 0.37, 0.37)),

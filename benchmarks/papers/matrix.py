@@ -7,8 +7,9 @@ import numpy as np
 
 import hybridagg as ha
 
+from ..markdown_tables import table
 from .houses import houses, percent_on, with_lockouts, with_setpoints
-from .report import MODEL, UNITS, Report, panels, table
+from .report import MODEL, UNITS, Report, panels
 
 HOUSES, COPIES, CLUSTERS = 1000, 10, 40
 START, RECOVERY = 15, 60

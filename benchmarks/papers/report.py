@@ -24,10 +24,6 @@ class Report:
     figures: Mapping[str, Figure]
 
 
-def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))
-
-
 def error_and_noise(model: ha.Solution, units: ha.Solution, copies: int) -> tuple[str, str]:
     """The noise is the error that an exact model would show against so many copies."""
     power = units["power_kw"]

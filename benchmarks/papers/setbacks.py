@@ -2,8 +2,9 @@
 
 import hybridagg as ha
 
+from ..markdown_tables import table
 from .houses import houses, percent_on, with_setpoints
-from .report import MODEL, UNITS, Report, error_and_noise, panels, table
+from .report import MODEL, UNITS, Report, error_and_noise, panels
 
 SIMULATED = 20_000
 MILD = 77

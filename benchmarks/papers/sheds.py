@@ -7,9 +7,10 @@ import numpy as np
 import hybridagg as ha
 from hybridagg.results.scores import relative_error
 
+from ..markdown_tables import table
 from .houses import houses, with_lockouts
 from .matrix import COPIES, HOUSES
-from .report import MODEL, UNITS, Report, panels, table
+from .report import MODEL, UNITS, Report, panels
 
 START, RECOVERY = 2, 20
 """The minutes before a shed, and after it."""

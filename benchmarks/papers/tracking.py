@@ -6,8 +6,9 @@ import numpy as np
 
 import hybridagg as ha
 
+from ..markdown_tables import table
 from .houses import WARM, houses, steps, with_lockouts
-from .report import REFERENCE, UNITS, Report, panels, table
+from .report import REFERENCE, UNITS, Report, panels
 
 RATIO = 2.5 / 3.5
 """The paper's regulation capacity over its baseline."""

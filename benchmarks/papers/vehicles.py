@@ -4,7 +4,8 @@ import numpy as np
 
 import hybridagg as ha
 
-from .report import MODEL, UNITS, Report, error_and_noise, panels, table
+from ..markdown_tables import table
+from .report import MODEL, UNITS, Report, error_and_noise, panels
 
 COPIES = 30
 

@@ -5,8 +5,9 @@ from hybridagg.problems import hvac
 
 import hybridagg as ha
 
+from ..markdown_tables import table
 from .houses import between
-from .report import Report, panels, table
+from .report import Report, panels
 
 HALVED = (0.5, "18:30", "19:00", "20:00")
 COPIES = 3

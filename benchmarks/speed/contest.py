@@ -12,7 +12,8 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from hybridagg.preparing import DEFAULT_SCHEME
 from hybridagg.runs import UNITS
 
-from . import markdown
+from ..markdown_tables import table
+from . import numerals
 from .bench import Bench
 from .houses import error
 from .measuring import Measurement
@@ -79,7 +80,7 @@ def report(bench: Bench, found: list[Entry]) -> str:
         )
     header = ("method", "setting", "time", "whole time", "peak memory", "error")
     to_goal = ("method", f"time to reach {GOAL:.0%} error", "setting")
-    tables = [markdown.table(header, map(_row, found)), markdown.table(to_goal, _to_goal(found))]
+    tables = [table(header, map(_row, found)), table(to_goal, _to_goal(found))]
     return "\n\n".join([" ".join(notes), *tables])
 
 
@@ -88,10 +89,10 @@ def _row(entry: Entry) -> tuple[str, ...]:
     return (
         entry.method,
         entry.setting,
-        measured.failure or markdown.seconds(measured.seconds),
-        markdown.seconds(measured.seconds + measured.preparation),
-        markdown.megabytes(measured.memory),
-        markdown.percent(entry.error),
+        measured.failure or numerals.seconds(measured.seconds),
+        numerals.seconds(measured.seconds + measured.preparation),
+        numerals.megabytes(measured.memory),
+        numerals.percent(entry.error),
     )
 
 
@@ -107,10 +108,10 @@ def _to_goal(found: list[Entry]) -> Iterator[tuple[str, str, str]]:
     for method, tried in _by_method(found).items():
         if enough := [entry for entry in tried if entry.error <= GOAL]:
             best = min(enough, key=lambda entry: entry.measured.seconds)
-            yield method, markdown.seconds(best.measured.seconds), best.setting
+            yield method, numerals.seconds(best.measured.seconds), best.setting
         else:
             best = min(tried, key=lambda entry: entry.error)
-            reached = f"{markdown.percent(best.error)} in {markdown.seconds(best.measured.seconds)}"
+            reached = f"{numerals.percent(best.error)} in {numerals.seconds(best.measured.seconds)}"
             yield method, f"not reached; at best {reached}", best.setting
 
 

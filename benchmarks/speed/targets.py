@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import markdown
+from ..markdown_tables import table
 from .bench import Bench
 from .houses import error
-from .markdown import megabytes, seconds
 from .measuring import Measurement
+from .numerals import figure, megabytes, seconds
 from .scenarios import REFERENCE_CASES, expected_power
 
 
@@ -26,7 +26,7 @@ class Target:
 
 
 def report(targets: Iterable[Target]) -> str:
-    return markdown.table(("what", "measured", "target", "met", "from"), map(_row, targets))
+    return table(("what", "measured", "target", "met", "from"), map(_row, targets))
 
 
 def _row(target: Target) -> tuple[str, ...]:
@@ -34,8 +34,8 @@ def _row(target: Target) -> tuple[str, ...]:
     met = "yes" if target.least <= target.value <= target.most else "**no**"
     return (
         target.what,
-        markdown.figure(target.value, target.unit),
-        f"{side} {markdown.figure(bound, target.unit)}",
+        figure(target.value, target.unit),
+        f"{side} {figure(bound, target.unit)}",
         "not measured" if math.isnan(target.value) else met,
         target.basis,
     )

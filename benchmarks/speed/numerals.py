@@ -1,13 +1,6 @@
-"""Figures as text, and tables of them. What was not measured is a dash."""
+"""Measured figures as text. What was not measured is a dash."""
 
 import math
-from collections.abc import Iterable, Sequence
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    cells = ([" ".join(cell.replace("|", "/").split()) for cell in line] for line in lines)
-    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
 
 
 def figure(value: float, unit: str) -> str:

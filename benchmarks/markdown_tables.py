@@ -1,0 +1,17 @@
+"""Markdown tables: whole, or line by line for results that come slowly."""
+
+from collections.abc import Iterable
+
+
+def table(names: Iterable[str], rows: Iterable[Iterable[object]]) -> str:
+    return "\n".join([header(*names), *(row(*cells) for cells in rows)])
+
+
+def header(*names: str) -> str:
+    return row(*names) + "\n" + row(*["---"] * len(names))
+
+
+def row(*cells: object) -> str:
+    # A bar or a line break, as in a rival's error message, would end its cell.
+    texts = (" ".join(str(cell).replace("|", "/").split()) for cell in cells)
+    return f"| {' | '.join(texts)} |"
