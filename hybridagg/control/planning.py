@@ -12,6 +12,7 @@ from hybridagg.arrays import Floats
 from hybridagg.control.controller import prepare_model
 from hybridagg.control.goals import Goal, read_goal
 from hybridagg.control.outcome import Expected, report
+from hybridagg.control.overshoot import warn_of_overshoot
 from hybridagg.control.planner import Planner, period_prices, scheduled
 from hybridagg.control.plant import Plants, drive
 from hybridagg.control.stages import MEAN
@@ -63,6 +64,9 @@ class Plan:
             figures["costs"] = {"without control": unplanned, "with control": paid}
             if self.saving is not None:
                 figures["costs"]["as planned"] = unplanned - self.saving
+        ceiling = settings.ceiling_at(times, baseline[output])
+        scatter = model[f"{output}_sd"] / copies**0.5
+        warn_of_overshoot(times, runs[0].table[output], ceiling, model[output], scatter)
         expected = Expected(model[output], baseline[output], reference)
         solution = report(settings, played, plants, runs, expected, started, **figures)
         price = {"price": self._goal.price.at(times)} if self._goal.price else {}

@@ -37,10 +37,23 @@ def test_notice_deepens_a_reduction_and_a_cap_shallows_it(tanks):
     assert prepared.reduction > 1.2 * plain.reduction
     capped = ha.plan(scenario, **EVENT, ceiling="1.3 MW")
     assert 0.2 * plain.reduction < capped.reduction < 0.9 * plain.reduction
-    played = capped.play(copies=10)
+    with pytest.warns(ha.ResultWarning, match="pass the ceiling.*shorter period"):
+        played = capped.play(copies=10)
     assert capped.power.max() == pytest.approx(1300, rel=0.005)
     # With no feedback, the units pass the cap by the model's error, which here is about 5%.
     assert played["power_kw"][::2].max() < 1.08 * 1300 < plain.play()["power_kw"].max()
+
+
+@pytest.mark.parametrize(
+    ("count", "model", "cause"),
+    [(20, {}, "leave a margin"), (4000, {"parameters": {"pace": 0.5}}, "more than chance")],
+)
+def test_units_that_pass_the_ceiling_are_told_why(tanks, count, model, cause):
+    keys = EVENT | {"stop": "20 min", "ceiling": 0.3 * count, "model": model}
+    plan = ha.plan(tanks("1 h", count=count), **keys)
+    with pytest.warns(ha.ResultWarning, match=cause) as heard:
+        played = plan.play()
+    assert f"reach {played['power_kw'].max():,.5g}, against" in str(heard[0].message)
 
 
 def test_a_dimmed_supply_cuts_all_but_for_a_comfort_limit(tanks):
