@@ -1,8 +1,10 @@
 """Where a pandapower network comes from: a built-in case, a JSON file, or Python."""
 
 import copy
+import math
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +47,10 @@ def read_network(section: Section, folder: Path) -> Any:
     if not 0 < len(net.bus) <= MOST_BUSES:
         cause = f"the network has {len(net.bus):,} buses"
         raise section.error(key, cause, f"Give one with 1 to {MOST_BUSES:,}")
+    for name in ("f_hz", "sn_mva"):
+        if not (isinstance(net[name], Real) and 0 < net[name] < math.inf):
+            cause = f"the network's {name} is {repr(net[name])[:100]}"
+            raise section.error(key, cause, "Make it a positive number, without quotes")
     if net.controller.in_service.any():
         warn(f"{where(section, key)}the network's own controllers are not run, so its taps stay.")
     return net
