@@ -116,16 +116,47 @@ def assemble(
     The cells cover the scenario's inputs, and any wider `bounds`: by input, its least and its
     greatest value. The other arguments are those of `solve`.
     """
-    from hybridagg.density.model import build_model, use_a_linear_scheme
+    from hybridagg.density.model import build_model
 
     options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
-    scenario, scheme, _ = prepare(scenario, scheme, 1, tolerance=tolerance, **options)
+    scenario, scheme = _for_matrices(scenario, scheme, tolerance=tolerance, **options)
+    return build_model(scenario, scheme, bounds, _refinement(scenario, scheme))
+
+
+def assemble_to_export(scenario: Scenario, scheme: Any, **options: Any) -> Model:
+    """As `assemble`, but what cannot be exported is refused as soon as that is known."""
+    from hybridagg.density.exporting import check_size, check_steps
+    from hybridagg.density.model import Model, require_matrices
+    from hybridagg.density.plan import make_plan
+    from hybridagg.density.reach import explore
+
+    scenario, scheme = _for_matrices(scenario, scheme, **options)
+    require_matrices(scheme)
+    check_steps(scenario, scenario.solver.time_step)
+    try:
+        plan = make_plan(scenario, scheme, {}, _refinement(scenario, scheme))
+        check_size(plan)
+        return Model(*explore(plan))
+    except InputError as error:
+        raise error.at(scenario.file) from None
+
+
+def _for_matrices(
+    scenario: Scenario | str | Path, scheme: Any, **options: Any
+) -> tuple[Scenario, Any]:
+    from hybridagg.density.model import use_a_linear_scheme
+
+    scenario, scheme, _ = prepare(scenario, scheme, 1, **options)
     if scheme is None or isinstance(scheme, Rival):
         which = "The unit simulator" if scheme is None else f"The model '{scheme.name}'"
         raise InputError(f"{which} has no matrices", use_a_linear_scheme(), place="scheme")
+    return scenario, scheme
+
+
+def _refinement(scenario: Scenario, scheme: Any) -> float:
     if scenario.solver.tolerance is None:
-        return build_model(scenario, scheme, bounds)
+        return 1.0
     from hybridagg.tolerance import solve_to_tolerance
 
     refined = solve_to_tolerance(scenario, scheme, scenario.solver.tolerance)
-    return build_model(scenario, scheme, bounds, refined.details["refinement"])
+    return float(refined.details["refinement"])

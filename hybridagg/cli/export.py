@@ -18,19 +18,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from hybridagg.cli import paths
-    from hybridagg.density.model import require_matrices
-    from hybridagg.density.scheme import Scheme
     from hybridagg.files.matrices import ENDINGS
-    from hybridagg.preparing import find_scheme
     from hybridagg.scenario.reader import read_scenario
-    from hybridagg.solving import assemble
+    from hybridagg.solving import assemble_to_export
 
     scenario = read_scenario(arguments.scenario)
     paths.check_outputs({"--out": (arguments.out, ENDINGS)}, paths.input_files(scenario))
     with options.naming_flags(arguments):
-        if isinstance(scheme := find_scheme(scenario, arguments.scheme), Scheme):
-            require_matrices(scheme)  # Before the long work.
-        model = assemble(
+        model = assemble_to_export(
             scenario,
             arguments.scheme,
             tolerance=arguments.tolerance,

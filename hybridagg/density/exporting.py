@@ -10,15 +10,20 @@ from scipy import sparse
 
 from hybridagg.arrays import Floats
 from hybridagg.density.assembly import Assembly, relevant
+from hybridagg.density.cells import Cells
 from hybridagg.density.conditions import Inputs
 from hybridagg.density.inflow import Inflow
 from hybridagg.density.labels import counting_rows, label_cells, row_names
 from hybridagg.density.operators import Product, is_sparse, multiply_out
+from hybridagg.density.plan import Plan
 from hybridagg.density.readout import cell_outputs
 from hybridagg.density.scheme import RateScheme
+from hybridagg.density.stepper import first_density
 from hybridagg.density.unrolling import Step, Term, generator_of, unroll
 from hybridagg.errors import InputError, warn
+from hybridagg.hearing import held_warnings
 from hybridagg.progress import progress
+from hybridagg.scenario.scenario import Scenario
 
 FORMAT = 1
 MOST_NUMBERS = 100_000_000
@@ -28,6 +33,8 @@ MOST_ROWS = 1_000_000
 _PLAIN_READOUTS, _MOST_SPANNING = 8, 40
 """With as many matrices C as lie between these, a further one is first sought among their sums."""
 _ROUNDING = 1e-13
+_FEW_MATRICES = 20
+"""So few seldom fill a file, and are not worth a trial."""
 
 
 def _too_large(what: str) -> InputError:
@@ -48,11 +55,38 @@ class _Room:
         self.left -= numbers
 
 
+def check_steps(scenario: Scenario, time_step: float | None) -> None:
+    if scenario.duration / min(time_step or np.inf, scenario.output_step) > MOST_ROWS:
+        cause = f"The scenario has more steps than the limit of {MOST_ROWS:,} for a file"
+        raise InputError(cause, "Shorten the duration, or lengthen the steps", scenario.file)
+
+
+def check_size(plan: Plan) -> None:
+    """Refuses, before the long search for cells, what would not fit on those of time 0 alone."""
+    check_steps(plan.scenario, plan.time_step)
+    if len(_kinds(unroll(Assembly(plan, Cells(plan.grid)), None).steps)) <= _FEW_MATRICES:
+        return
+    with held_warnings():  # The search for cells gives them again.
+        keys = np.sort(first_density(plan)[0].cells.keys)
+    if not len(keys):
+        return
+    assembly, room = Assembly(plan, Cells(plan.grid, keys, fixed=True)), _Room()
+    steps = unroll(assembly, None).steps
+    moving = _kinds(steps)
+    for kind, count in Counter(moving.values()).items():
+        step = next(step for step in steps if (step.dt > 0) == kind)
+        name, matrix, _ = _matrix(assembly, step, step.terms[0])
+        room.take(count * matrix.nnz, f"{len(moving):,} matrices {name}")
+
+
+def _kinds(steps: Sequence[Step]) -> dict[Hashable, bool]:
+    """For each distinct matrix, whether it takes time. Those of one kind are alike in size."""
+    return {term.key: step.dt > 0 for step in steps for term in step.terms}
+
+
 def gather(assembly: Assembly, inflow: Inflow | None, start: Floats) -> dict[str, Any]:
     scenario, labels = assembly.plan.scenario, label_cells(assembly)
-    if scenario.duration / min(assembly.plan.time_step, scenario.output_step) > MOST_ROWS:
-        cause = f"The scenario has more steps than the limit of {MOST_ROWS:,} for a file"
-        raise InputError(cause, "Shorten the duration, or lengthen the steps")
+    check_steps(scenario, assembly.plan.time_step)
     if "control" in scenario.document.data:
         warn("The file holds the population left alone: [control] is not a part of it.")
     load, unrolled, room = scenario.load, unroll(assembly, inflow), _Room()
@@ -85,7 +119,7 @@ def gather(assembly: Assembly, inflow: Inflow | None, start: Floats) -> dict[str
 
 def _transitions(assembly: Assembly, steps: Sequence[Step], room: _Room) -> dict[str, Any]:
     """G and A, each step's weights on them, and how often the step is repeated."""
-    moving = {term.key: step.dt > 0 for step in steps for term in step.terms}
+    moving = _kinds(steps)
     waiting = Counter(moving.values())
     matrices: dict[str, list[Any]] = {"G": [], "A": []}
     weights = {name: sparse.dok_array((len(steps), len(moving))) for name in matrices}

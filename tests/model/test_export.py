@@ -10,7 +10,8 @@ from scipy.io import loadmat
 
 import hybridagg as ha
 from hybridagg.cli import main
-from hybridagg.density import exporting
+from hybridagg.density import exporting, reach
+from hybridagg.solving import assemble_to_export
 
 MIXED = {"count": 100, "parameters": {"lag": {"uniform": [1, 3]}}}
 STEPS = {"setpoint": {"steps": [["0 h", 4], ["10 min", 5], ["31.5 min", 3.3]]}}
@@ -100,6 +101,30 @@ def test_too_large_a_file_is_refused_at_its_first_matrix(coolers, tmp_path, monk
         model.export(tmp_path / "m.npz")
     assert len(made) == 1
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [({}, "60 matrices G .* limit"), ({"solver.time_step": "0.001 s"}, "more steps than")],
+)
+def test_a_hopeless_file_is_refused_before_its_cells_are_sought(
+    coolers, monkeypatch, changes, message
+):
+    monkeypatch.setattr(exporting, "MOST_NUMBERS", 1000)
+    monkeypatch.delattr(reach, "first_density")
+    with pytest.raises(ha.InputError, match=message):
+        assemble_to_export(coolers(inputs=WEATHER).replace(changes), "upwind")
+
+
+@pytest.mark.parametrize("case", ["a sliding guard", "commands", "a flow of arrivals"])
+def test_a_file_that_just_fits_is_not_refused_early(case, coolers, tmp_path, monkeypatch):
+    scenario = coolers(population=MIXED, cell=0.25, **CASES[case])
+    ha.assemble(scenario).export(tmp_path / "m.npz")
+    with np.load(tmp_path / "m.npz") as file:
+        numbers = sum(file[name].size for name in file if re.fullmatch(r"G_\d+_data", name))
+    monkeypatch.setattr(exporting, "MOST_NUMBERS", numbers)
+    monkeypatch.setattr(exporting, "_FEW_MATRICES", 0)
+    assemble_to_export(scenario, None)
 
 
 def test_a_load_with_no_guards_or_commands_is_exported(lamps, replay, tmp_path):
