@@ -30,6 +30,9 @@ ALL = "all"
 _USUAL = (DEFAULT_SCHEME, "upwind")
 _FEW_UNITS = 20_000
 """With more, a run of the simulator would only repeat the simulated reference, at its cost."""
+_LONG_RUN = 24
+"""In hours. Past it, each rival and the simulator take about as long as the reference."""
+_LEFT_OUT = f"Left out to save time, as the run is longer than {_LONG_RUN} h. Name it to run it."
 
 
 def compare(
@@ -69,6 +72,9 @@ def compare(
     import_module("sklearn.cluster")  # Or the first scheme's seconds would pay for it.
     entries: list[Entry] = []
     for name, scheme in chosen:
+        if schemes is None and _is_slow(name, scenario):
+            entries.append(Entry(name, failure=_LEFT_OUT))
+            continue
         try:
             scheme = find_scheme(scenario, scheme)
             runs = levels_of(scenario, scheme, refine, levels) if refine else [Level(scenario)]
@@ -131,6 +137,16 @@ def _is_offered(name: str, scenario: Scenario, everything: bool, refining: bool)
     except Exception:
         return True  # Its row will say what is wrong with it.
     return everything or not type(scheme).__module__.startswith("hybridagg.")
+
+
+def _is_slow(name: str, scenario: Scenario) -> bool:
+    """Whether a model that nobody asked for would follow single units through a long run."""
+    if scenario.duration <= _LONG_RUN or not scenario.population or name == scenario.solver.scheme:
+        return False
+    try:
+        return name == UNITS or isinstance(load_scheme(name), Rival)
+    except Exception:
+        return False  # Its row will say what is wrong with it.
 
 
 def _attempt(name: str, scheme: Any, level: Level, column: str, truth: Reference) -> Entry:

@@ -83,6 +83,15 @@ def test_the_simulated_reference_is_as_noisy_as_it_says(timers, exact):
         assert binomial / 4 < noise < 3 * binomial
 
 
+def test_a_long_run_leaves_out_the_slow_models_unless_they_are_named(timers):
+    days = timers.replace({"duration": "25 h", "output_step": "12.5 h"})
+    truth, coarse = {"time_h": [0, 12.5, 25], "power_kw": [100, 0, 0]}, {"progress": 0.2}
+    table = ha.compare(days, None, truth, cell_size=coarse)
+    assert list(table["scheme"][np.isnan(table["error"])]) == ["markov-chain", "units"]
+    assert "markov-chain: Left out" in str(table)
+    assert ha.compare(days, "units", truth)["error"] == pytest.approx([0])
+
+
 def test_a_reference_is_compared_only_where_it_has_rows(timers, exact):
     early = {name: values[:7:2] for name, values in exact.items()}
     with pytest.warns(ha.ResultWarning, match="covers only 0 h to 0.5 h"):
