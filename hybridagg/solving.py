@@ -62,7 +62,7 @@ def solve(
 
         return solve_controlled(
             scenario, scheme, copies, controller, tolerance=tolerance, **options
-        )
+        ).solution
     scenario, scheme, copies = prepare(scenario, scheme, copies, tolerance=tolerance, **options)
     if scheme is None:
         return simulate(scenario, copies)

@@ -89,6 +89,7 @@ def solve_to_tolerance(scenario: Scenario, scheme: Any, tolerance: float) -> Sol
             names = " and ".join(fixed)
             obstacle = f"The given {names} cannot be refined; leave that to the solver"
         estimate = max(estimate, apart)
+    solution = ladder.run(rung)
     for message in ladder.warnings[rung]:
         warn(message)
     if estimate > tolerance:
@@ -96,7 +97,6 @@ def solve_to_tolerance(scenario: Scenario, scheme: Any, tolerance: float) -> Sol
             f"The estimated error is {100 * estimate:.3g}%, above the tolerance of "
             f"{100 * tolerance:.3g}%. {obstacle}."
         )
-    solution = ladder.run(rung)
     seconds = time.perf_counter() - started
     details = {**solution.details, "refinement": _refinement(rung), "seconds": seconds}
     return replace(solution, scenario=scenario, details=details, estimated_error=estimate)

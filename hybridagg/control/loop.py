@@ -9,14 +9,13 @@ import numpy as np
 from hybridagg.arrays import Floats
 from hybridagg.control.coarsening import coarsened, in_steps_of
 from hybridagg.control.controller import Controller, Policy, prepare_model
-from hybridagg.control.outcome import Expected, report
+from hybridagg.control.outcome import Expected, Outcome, report
 from hybridagg.control.plant import Plants, drive
 from hybridagg.control.settings import Settings, Tuning, is_planned, read_settings
 from hybridagg.control.variants import with_commands
 from hybridagg.errors import InputError, warn
 from hybridagg.preparing import prepare
 from hybridagg.results.events import stretches
-from hybridagg.results.solution import Solution
 from hybridagg.runs import UNITS, begin_density
 from hybridagg.scenario import timeline
 from hybridagg.scenario.scenario import Scenario
@@ -83,10 +82,16 @@ def _silence(_: object) -> None:
 
 
 def solve_controlled(
-    scenario: Scenario, scheme: Any, copies: int, policy: Policy | None, **options: Any
-) -> Solution:
-    """`copies` is the plant's. The scheme and the solver's options are the model's."""
-    _, _, copies = prepare(scenario, UNITS, copies)
+    scenario: Scenario,
+    scheme: Any,
+    copies: int,
+    policy: Policy | None,
+    traced: str | None = None,
+    /,
+    **options: Any,
+) -> Outcome:
+    """`copies` and `traced` are the plant's. The scheme and the options are the model's."""
+    plants = Plants(prepare(scenario, UNITS, copies)[2], traced)
     scenario, scheme = prepare_model(scenario, scheme, **options)
     if scenario.solver.tolerance is not None:
         warn("A run under control does not use the tolerance. Set clusters or cell_size instead.")
@@ -94,14 +99,13 @@ def solve_controlled(
         if policy is not None:
             cause, fix = "A plan has no controller", "Remove the goal, or the controller"
             raise InputError(cause, fix, scenario.file, "control.goal")
-        from hybridagg.control.planning import plan  # The optimiser is slow to import.
+        from hybridagg.control.planning import plan, play  # The optimiser is slow to import.
 
-        return plan(scenario, scheme).play(copies)
+        return play(plan(scenario, scheme), plants)
     started = time.perf_counter()
     settings = read_settings(scenario, own_controller=policy is not None)
     output, times = settings.tuning.output, scenario.times
     loop = _Loop(scenario, settings, scheme, policy)
-    plants = Plants(copies)
     run = drive(settings.plant, plants, output, loop.ticks, loop.decide)
     baseline = loop.baseline(times)
     matters = np.abs(loop.shortfall) > REACH_TOLERANCE * np.abs(baseline).mean()

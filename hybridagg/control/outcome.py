@@ -25,6 +25,13 @@ class Expected(NamedTuple):
     reference: Floats
 
 
+class Outcome(NamedTuple):
+    solution: Solution
+    controlled: Record
+    uncontrolled: Record
+    """The plain alternative if the scenario gives one, or else the units left alone."""
+
+
 def report(
     settings: Settings,
     played: Scenario,
@@ -33,7 +40,7 @@ def report(
     expected: Expected,
     started: float,
     **figures: Any,
-) -> Solution:
+) -> Outcome:
     """`runs` are those with and without control, and `figures` further fields of the event."""
     (run, left_alone), output, times = runs, settings.tuning.output, played.times
     # A row is read just after its broadcast, which may be far from what a meter would bill.
@@ -42,8 +49,9 @@ def report(
     if settings.ceiling:
         ceiling = settings.ceiling_at(times, expected.baseline)
         powers["ceiling"] = np.where(np.isfinite(ceiling), ceiling, np.nan)
+    uncontrolled = drive(settings.plain, plants, output) if settings.plain else left_alone
     if settings.plain:
-        powers["plain"] = drive(settings.plain, plants, output).table[output]
+        powers["plain"] = uncontrolled.table[output]
     ending = column_ending(output)
     table = {
         **run.table,
@@ -65,7 +73,8 @@ def report(
     seconds = time.perf_counter() - started
     details = {"seed": played.solver.seed or 0, "copies": plants.copies, "seconds": seconds}
     restart = partial(plants, played)
-    return Solution(played, UNITS, table, run.integrals, details, restart, event=event)
+    solution = Solution(played, UNITS, table, run.integrals, details, restart, event=event)
+    return Outcome(solution, run, uncontrolled)
 
 
 def column_ending(output: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from hybridagg.arrays import Floats
 from hybridagg.control.controller import prepare_model
 from hybridagg.control.goals import Goal, read_goal
-from hybridagg.control.outcome import Expected, report
+from hybridagg.control.outcome import Expected, Outcome, report
 from hybridagg.control.overshoot import warn_of_overshoot
 from hybridagg.control.planner import Planner, period_prices, scheduled
 from hybridagg.control.plant import Plants, drive
@@ -45,38 +45,7 @@ class Plan:
 
     def play(self, copies: int = 1) -> Solution:
         """Run the schedule on the unit simulator, without feedback, `copies` times over."""
-        started, settings = time.perf_counter() - self._seconds, self._goal.settings
-        played, _, copies = prepare(self.scenario, UNITS, copies)
-        plants, output, times = Plants(copies), settings.tuning.output, played.times
-        runs = drive(played, plants, output), drive(settings.baseline, plants, output)
-        model, baseline = (self._modelled(own) for own in (played, settings.baseline))
-        figures, reference = {}, np.full(len(times), np.nan)
-        if self.reduction is not None:
-            _, start, stop, *_ = self._goal.marks
-            during = (times > start - INSTANT) & (times < stop - INSTANT)
-            reference[during] = baseline[output][during] - self.reduction
-            saved = np.interp([start, stop], times, runs[1].energy - runs[0].energy)
-            delivered = float(saved[1] - saved[0]) / (stop - start)
-            figures["reductions"] = {"promised": self.reduction, "delivered": delivered}
-        if self._goal.price:
-            prices = period_prices(self._goal.price, times) / played.output_step
-            paid, unplanned = (float(prices @ np.diff(run.energy)) for run in runs)
-            figures["costs"] = {"without control": unplanned, "with control": paid}
-            if self.saving is not None:
-                figures["costs"]["as planned"] = unplanned - self.saving
-        ceiling = settings.ceiling_at(times, baseline[output])
-        scatter = model[f"{output}_sd"] / copies**0.5
-        warn_of_overshoot(times, runs[0].table[output], ceiling, model[output], scatter)
-        expected = Expected(model[output], baseline[output], reference)
-        solution = report(settings, played, plants, runs, expected, started, **figures)
-        price = {"price": self._goal.price.at(times)} if self._goal.price else {}
-        return replace(solution, table={**solution.table, **price})
-
-    def _modelled(self, scenario: Scenario) -> Solution:
-        scheme, solver = self._model
-        return solve_once(
-            replace(scenario, load=self._goal.settings.believed.load, solver=solver), scheme
-        )
+        return play(self, Plants(prepare(self.scenario, UNITS, copies)[2])).solution
 
     def __repr__(self) -> str:
         gain = (
@@ -122,3 +91,40 @@ def plan(
         (scheme, planner.model.scenario.solver),
         time.perf_counter() - started,
     )
+
+
+def play(planned: Plan, plants: Plants) -> Outcome:
+    started, goal = time.perf_counter() - planned._seconds, planned._goal
+    settings = goal.settings
+    played, _, copies = prepare(planned.scenario, UNITS, plants.copies)
+    output, times = settings.tuning.output, played.times
+    runs = drive(played, plants, output), drive(settings.baseline, plants, output)
+    model, baseline = (_modelled(planned, own) for own in (played, settings.baseline))
+    figures, reference = {}, np.full(len(times), np.nan)
+    if planned.reduction is not None:
+        _, start, stop, *_ = goal.marks
+        during = (times > start - INSTANT) & (times < stop - INSTANT)
+        reference[during] = baseline[output][during] - planned.reduction
+        saved = np.interp([start, stop], times, runs[1].energy - runs[0].energy)
+        delivered = float(saved[1] - saved[0]) / (stop - start)
+        figures["reductions"] = {"promised": planned.reduction, "delivered": delivered}
+    if goal.price:
+        prices = period_prices(goal.price, times) / played.output_step
+        paid, unplanned = (float(prices @ np.diff(run.energy)) for run in runs)
+        figures["costs"] = {"without control": unplanned, "with control": paid}
+        if planned.saving is not None:
+            figures["costs"]["as planned"] = unplanned - planned.saving
+    ceiling = settings.ceiling_at(times, baseline[output])
+    scatter = model[f"{output}_sd"] / copies**0.5
+    warn_of_overshoot(times, runs[0].table[output], ceiling, model[output], scatter)
+    expected = Expected(model[output], baseline[output], reference)
+    outcome = report(settings, played, plants, runs, expected, started, **figures)
+    price = {"price": goal.price.at(times)} if goal.price else {}
+    solution = replace(outcome.solution, table={**outcome.solution.table, **price})
+    return outcome._replace(solution=solution)
+
+
+def _modelled(planned: Plan, scenario: Scenario) -> Solution:
+    scheme, solver = planned._model
+    load = planned._goal.settings.believed.load
+    return solve_once(replace(scenario, load=load, solver=solver), scheme)

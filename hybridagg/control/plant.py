@@ -8,6 +8,7 @@ import numpy as np
 from hybridagg.arrays import Floats
 from hybridagg.progress import progress
 from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.signals import Signal
 from hybridagg.scenario.timeline import intervals
 from hybridagg.simulator.simulator import Simulator
 
@@ -22,13 +23,15 @@ class Record:
     switches: float
     """Per unit, over the run."""
     integrals: dict[str, float]
+    trace: Signal | None
+    """Of the output that the plants trace, with each jump and with the course between the rows."""
 
 
 class Plants:
     """The same units afresh, for scenarios that differ in their inputs and commands alone."""
 
-    def __init__(self, copies: int) -> None:
-        self.copies = copies
+    def __init__(self, copies: int, traced: str | None = None) -> None:
+        self.copies, self.traced = copies, traced
         self._settled: dict[tuple[float, ...], Simulator] = {}
 
     def __call__(self, scenario: Scenario) -> Simulator:
@@ -48,11 +51,16 @@ def drive(
     plant, load, rows = plants(scenario), scenario.load, len(scenario.times)
     table = {column: np.empty(rows) for column in load.columns}
     energy, locked = np.empty((2, rows))
+    traced, points = plants.traced, []
     with progress(scenario.duration, "Controlling" if decide else "Running") as update:
         for interval in intervals(scenario, plant.longest_step, () if ticks is None else ticks):
+            if traced:
+                points.append((interval.time, plant.read()[traced]))
             interval.begin(plant)
             if decide and interval.extra is not None:
                 plant.apply(None, decide(interval.extra, plant.read()[output]))
+            if traced and (interval.inputs or interval.commands or interval.extra is not None):
+                points.append((interval.time, plant.read()[traced]))
             if (row := interval.row) is not None:
                 for column, value in plant.read().items():
                     table[column][row] = value
@@ -61,6 +69,7 @@ def drive(
             update(interval.time)
     units = np.sum([table[f"units_{mode.name}"] for mode in load.modes], axis=0)
     share = np.divide(locked, units, out=np.zeros(rows), where=units > 0)
-    return Record(
-        output, table, energy, share, plant.switches / (units[-1] or 1), plant.integrals()
-    )
+    knots = np.reshape(points, (-1, 2))
+    trace = Signal(knots[:, 0], knots[:, 1], linear=True) if traced else None
+    switches = plant.switches / (units[-1] or 1)
+    return Record(output, table, energy, share, switches, plant.integrals(), trace)

@@ -64,6 +64,10 @@ def choose_blending(
             motion, shift = np.array(samples).swapaxes(0, 1)
             if stride := _widest_stride(motion, shift * (1 + calm)):
                 levels[name] = fine[::stride]
+            if stride == 2 * _MOST_INTERVALS and name not in system.transport_names:
+                at_zero = _motion(field_at(first | {name: 0.0}), probes, dt)[0]
+                if values[0] > 0 and _are_proportional(at_zero, motion[[0, -1]], fine[[0, -1]]):
+                    levels[name][0] = 0  # There these rates have no entries, which halves a step.
     return Blending(levels)
 
 
@@ -78,6 +82,13 @@ def _motion(field: Field, probes: list[Parcels], dt: float) -> Floats:
         for rows, shift in ((velocity, velocity * dt / field.width(batch)), (random, 0 * random)):
             pairs.append(np.array([rows, shift]))
     return np.concatenate(pairs, axis=1)
+
+
+def _are_proportional(at_zero: Floats, ends: Floats, values: Floats) -> bool:
+    """Whether all that changes between two values of an input is a multiple of that input."""
+    constant = (ends == at_zero).all(axis=0)
+    multiple = np.isclose(ends[0] * values[1], ends[1] * values[0], rtol=1e-12, atol=0)
+    return bool((constant | multiple & (at_zero == 0)).all())
 
 
 def _widest_stride(motion: Floats, shift: Floats) -> int | None:

@@ -16,6 +16,8 @@ NEGLIGIBLE = 1e-12
 MOST_ENTRIES = 150_000_000
 _BLOCK = 12_000
 """Cells per call of the rule, few enough that its arrays stay in the cache."""
+_COST_OF_A_CALL = 4000
+"""In columns. So many more are made with those that are due, if no cell is then left waiting."""
 
 Rule = Callable[[Integers], Transfers]
 
@@ -107,7 +109,10 @@ class Coupling:
         held = np.abs(q[waiting])
         if held.max(initial=0) > least:
             # Cells that are nearly due come along, which saves calls.
-            self.extend(held > least / 100)
+            due = held > least / 100
+            # An empty cell's rates could call for shorter stages than any unit needs.
+            take_all = not self.rates and np.count_nonzero(~due) < _COST_OF_A_CALL
+            self.extend(due | take_all)
             waiting = self._waiting[: np.searchsorted(self._waiting, len(q))]
         product: Floats = self.columns @ q[self.sources]
         if not self.rates:

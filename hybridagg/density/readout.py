@@ -35,7 +35,8 @@ class Readout:
         units = cells.sum_by_patch(q).reshape(len(self._modes), -1)
         if self._by_cell:
             outputs = self._of_cells(assembly, inputs)[:, : len(q)]
-            sums = [[cells.sum_by_patch(q * row**power) for row in outputs] for power in (1, 2)]
+            weighted = q * outputs
+            sums = [list(map(cells.sum_by_patch, rows)) for rows in (weighted, weighted * outputs)]
             first, second = np.reshape(sums, (2, len(outputs), *units.shape)).sum(axis=2)
         else:
             table = self._tables.get(relevant(inputs, self._names), lambda: self._table(inputs))
@@ -45,7 +46,9 @@ class Readout:
             first, second = (table * units).sum(axis=1), (table**2 * units).sum(axis=1)
         by_mode = np.bincount(self._modes, units.sum(axis=1))
         total = by_mode.sum()
-        means = cells.centres[: len(load.states), : len(q)] @ q / (total or np.nan)
+        # With `@`, BLAS would keep every other core spinning between the steps.
+        moments = np.einsum("sc,c->s", cells.centres[: len(load.states), : len(q)], q)
+        means = moments / (total or np.nan)
         values = [*first.sum(axis=1).tolist(), *by_mode.tolist(), *means.tolist()]
         row = dict(zip(load.columns, values, strict=True))
         scatter = self._deviations(first, second).tolist()

@@ -1,11 +1,12 @@
 """The steady state, solved for."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from hybridagg.arrays import Floats
+from hybridagg.arrays import Floats, Integers
 from hybridagg.density.assembly import Assembly, Blend
 from hybridagg.density.conditions import Inputs
 from hybridagg.density.operators import add
@@ -18,6 +19,7 @@ _FIRST_STEPS = 24
 _LEAK = 5e-4
 """The share of units per cycle that may head for cells that the solution does not cover."""
 _MOST_WIDENINGS = 9
+_MOST_CORRECTIONS = 6
 _UNREST = 2e-3
 """The share of units per cycle that may change cells on balance, in a q that counts as steady."""
 _CELLS_PER_STEP_OF_A_CYCLE = 1500
@@ -39,7 +41,6 @@ def steady_state(assembly: Assembly, guess: Floats, inputs: Inputs, dt: float) -
             q, is_steady = _filtered(assembly, q, inputs, dt, passes=8)
             if is_steady:
                 return q
-    # A step may be more than the matrix that is solved: split from its random part, or limited.
     return _filtered(assembly, _solved(assembly, q, inputs, dt), inputs, dt, passes=3)[0]
 
 
@@ -50,7 +51,7 @@ def _filtered(
 
     Its coefficients are a Hann window over a few cycles, so q stays non-negative.
     """
-    step, per_cycle = assembly.step(inputs, dt), min(max(assembly.plan.period / dt, 4), 1000)
+    step, per_cycle = assembly.step(inputs, dt), _steps_per_cycle(assembly, dt)
     window = np.hanning(round(3 * per_cycle) + 2)[1:-1]
     for _ in range(passes):
         if np.abs(add(step @ q, -q)).sum() * per_cycle <= _UNREST * q.sum():
@@ -62,23 +63,61 @@ def _filtered(
     return q, False
 
 
+def _steps_per_cycle(assembly: Assembly, dt: float) -> float:
+    return min(max(assembly.plan.period / dt, 4), 1000)
+
+
+def _long_step(assembly: Assembly, dt: float) -> float:
+    return _PATIENCE * max(assembly.plan.period, dt)
+
+
 def _solved(assembly: Assembly, q: Floats, inputs: Inputs, dt: float) -> Floats:
     """Solve by inverse iteration, on more and more cells until they hold the answer."""
     plan, blend = assembly.plan, assembly.transport(inputs, dt) + assembly.scatter(inputs)
     for widening in range(_MOST_WIDENINGS):
         _widen(blend, 2**widening)
         known, change, leak = _closed_generator(blend, dt)
-        solve = _implicit_step(change, _PATIENCE * max(plan.period, dt))
+        solve = _implicit_step(change, _long_step(assembly, dt))
         steady = np.zeros(len(assembly.cells))
         steady[known] = solve(solve(add(q, steady)[known]))
         if leak @ steady[known] * plan.period <= _LEAK * q.sum():
-            return _with_counts_of(assembly, steady, q)
+            steady = _with_counts_of(assembly, steady, q)
+            return _corrected(assembly, steady, inputs, dt, known, solve)
     raise InputError(
         "The units have no steady state under the first inputs: they drift without end",
         "Give the scenario a [start] table, or give the states bounds",
         plan.scenario.file,
         "start",
     )
+
+
+def _corrected(
+    assembly: Assembly,
+    q: Floats,
+    inputs: Inputs,
+    dt: float,
+    known: Integers,
+    solve: Callable[[Floats], Floats],
+) -> Floats:
+    """Defect correction, for as long as it helps.
+
+    A step may be more than the matrix that was solved: split from its random part, or limited.
+    """
+    step, best, least = assembly.step(inputs, dt), q, np.inf
+    for _ in range(_MOST_CORRECTIONS):
+        moved = step @ q
+        if not (unrest := np.abs(add(moved, -q)).sum()) < least:
+            break
+        best, least = q, unrest
+        if unrest * _steps_per_cycle(assembly, dt) <= _UNREST * q.sum():
+            break
+        inside = np.zeros(len(q))
+        inside[known] = moved[known]
+        defect = _with_counts_of(assembly, inside, q) - q
+        change = solve(defect[known]) * _long_step(assembly, dt) / dt
+        inside[known] = np.maximum(q[known] + change, 0)
+        q = _with_counts_of(assembly, inside, q)
+    return best
 
 
 def _widen(blend: Blend, rings: int) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 from hybridagg.arrays import Floats
 from hybridagg.control.controller import Policy
 from hybridagg.control.loop import solve_controlled
-from hybridagg.control.settings import read_settings
+from hybridagg.control.plant import Record
 from hybridagg.errors import InputError, warn
 from hybridagg.network.coupling import Coupling, Course
 from hybridagg.network.populations import Recorded, Sensing, at_nominal, record
@@ -92,9 +92,11 @@ def _member(
 ) -> _Member:
     if policy or placed.controlled:
         placed.refuse_sensing()
-        return _controlled(
-            placed, solve_controlled(placed.scenario, scheme, copies, policy, **options)
-        )
+        # A controller reads only its population's power, so it can run before the network does.
+        outcome = solve_controlled(placed.scenario, scheme, copies, policy, POWER, **options)
+        runs = outcome.controlled, outcome.uncontrolled
+        played, plain = (_recorded(placed, run) for run in runs)
+        return _Member(played, plain, outcome.solution)
     scenario = at_nominal(placed, float(study.net.f_hz))
     scenario, scheme, copies = prepare(scenario, scheme, copies, **options)
     begin = partial(begin_density, scheme=scheme) if scheme else partial(begin_units, copies=copies)
@@ -106,15 +108,9 @@ def _member(
     return _Member(alone, alone, replace(solution, restart=partial(begin, scenario)))
 
 
-def _controlled(placed: Placement, solution: Solution) -> _Member:
-    """A controller reads only its population's power, so its broadcasts can be played again."""
-    settings = read_settings(placed.scenario, own_controller=True)
-    plain = replace(settings.plain or settings.baseline, solver=solution.scenario.solver)
-    assert solution.restart
-    same_start = plain.inputs_at(0) == solution.scenario.inputs_at(0)
-    units = solution.restart() if same_start else begin_units(plain, solution.details["copies"])
-    played = record(placed, solution.scenario, solution.restart())
-    return _Member(played, record(placed, plain, units), solution)
+def _recorded(placed: Placement, run: Record) -> Recorded:
+    assert run.trace
+    return Recorded(placed, run.trace, run.table, run.integrals, {})
 
 
 def _run(study: Study, members: list[_Member]) -> tuple[Course, list[Solution]]:

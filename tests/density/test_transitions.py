@@ -128,6 +128,27 @@ def test_a_rate_acts_with_the_state_and_only_in_its_region(scheme):
     assert solution["units_a"][1:] == pytest.approx(remaining, abs=4e-3)
 
 
+@pytest.mark.parametrize(
+    ("rate", "integral"),
+    [
+        ("level", lambda t: t + t**2),
+        ("level + 1", lambda t: 2 * t + t**2),
+        ("level**2", lambda t: ((1 + 2 * t) ** 3 - 1) / 6),
+    ],
+)
+def test_a_rate_follows_an_input_of_many_values(rate, integral):
+    scenario = declare(
+        {"a": 0, "b": 0},
+        ("a", "b", {"rate": rate}),
+        load=LEVEL,
+        start=start(x=EVEN),
+        inputs={"level": {"ramp": [[0, 1], [1, 3]]}},
+    )
+    solution = ha.solve(scenario, time_step=0.01)
+
+    assert solution["units_a"] == pytest.approx(np.exp(-integral(solution.time)), abs=2e-3)
+
+
 def test_a_random_reset_has_its_distribution():
     scenario = declare(
         {"a": 1, "b": 0, "c": 0},

@@ -19,6 +19,13 @@ def test_a_tolerance_is_met_and_the_estimate_is_fair(timers, exact):
     assert readout @ (matrix @ model.start) == pytest.approx(solution["power_kw"][7], rel=1e-9)
 
 
+@pytest.mark.parametrize(("wanted", "refinement"), [(0.09, 2**0.25), (0.06, 2**0.5)])
+def test_a_near_miss_is_made_up_for_by_half_a_rung(timers, monkeypatch, wanted, refinement):
+    monkeypatch.setattr(tolerance._Ladder, "estimate", lambda _, rung: 0.1 / 2**rung)
+    solution = ha.solve(timers, tolerance=wanted)
+    assert solution.details["refinement"] == pytest.approx(refinement)
+
+
 def test_a_tolerance_out_of_reach_gives_the_best_run_and_a_warning(timers, exact, monkeypatch):
     monkeypatch.setattr(tolerance, "MOST_REFINEMENT", 1.5)
     with pytest.warns(ha.ResultWarning, match="above the tolerance.*limit"):
