@@ -99,6 +99,14 @@ class Field:
         """The function where the units are: within the walls, or on one. It must be finite."""
         return self._finite(function, parcels.but(x=self._pressed(function, parcels)[0]), what)
 
+    def main_output(self, parcels: Parcels) -> Floats:
+        """The power, or else the first output, or else whether they are in the first mode."""
+        names, phase = self.system.load.outputs, self.phase(parcels)
+        if not names:
+            return np.full(len(parcels), float(phase.mode == 0))
+        outputs = self.evaluate(phase.outputs, parcels.but(x=self.confine(parcels, parcels.x)))
+        return np.nan_to_num(outputs[names.index("power_kw") if "power_kw" in names else 0])
+
     def share_in(self, region: Region, parcels: Parcels) -> Floats:
         """The share of each parcel's units that is in a region, whose edge may be a wall."""
         share = self.surface(region, parcels).past

@@ -23,12 +23,11 @@ from hybridagg.density.probing import Prober
 from hybridagg.density.scales import Scales, measure, side_by_side
 from hybridagg.density.scheme import RateScheme, Scheme
 from hybridagg.density.sizing import MOST_BLUR, USUAL_BLUR, Budget, Sized, Sizer
+from hybridagg.density.timing import choose_step, equal_steps, warn_if_too_long
 from hybridagg.errors import InputError, warn
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression
 from hybridagg.scenario.scenario import Scenario
-
-MOST_STEPS = 20_000_000
 
 _CELLS = 40_000, 800_000
 """The usual `Budget`."""
@@ -70,7 +69,7 @@ class Plan:
         return Field(self.system, self.grid, {**self.coefficients, **inputs})
 
     def steps(self, dt: float) -> tuple[int, float]:
-        return _equal_steps(dt, self.time_step)
+        return equal_steps(dt, self.time_step)
 
     @cached_property
     def blending(self) -> Blending:
@@ -102,7 +101,7 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         groups, scales, probes = _probe(prober, made)
         values = prober.coefficients.by_name(np.hstack([own.coefficients for own in made]))
         spread = np.concatenate([own.spread for own in made])
-        time_step = _time_step(scenario, scales, fineness)
+        time_step = choose_step(scenario, scales, fineness, continuous=continuous)
         sizer = _sizer(
             scenario, system, conditions, scales, values, time_step, fineness, continuous=continuous
         )
@@ -117,6 +116,8 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         made = division.fewer(min(excess**0.7, 4))  # Fewer can also bear more blur.
     if not (continuous or sizer.scattered) and fineness >= 1:
         _warn_if_coarse(sized, crowded=division.surplus > 1 and not options.cell_size)
+    if options.time_step and not continuous:
+        warn_if_too_long(sizer.dt, scales)
     return Plan(
         scenario,
         scheme,
@@ -196,7 +197,7 @@ def _sizer(
     dwell = np.array([np.where(np.isfinite(w), w, 0).max(axis=0, initial=0) for w in waits])
     names = [state.name for state in scenario.load.states]
     given = {names.index(name): size for name, size in scenario.solver.cell_size.items()}
-    _, dt = _equal_steps(scenario.output_step, time_step)
+    _, dt = equal_steps(scenario.output_step, time_step)
     scattered = system.is_random or is_commanded_often(scenario)
     rests = bool(slow_inputs(system, conditions)) and float(scales.cycling.mean()) < 0.9
     drifting = bool(scales.cycling.any()) and (rests or is_calm(scenario, system, conditions))
@@ -212,24 +213,3 @@ def _sizer(
         dwell,
         given,
     )
-
-
-def _equal_steps(hours: float, longest: float) -> tuple[int, float]:
-    count = max(ceil(hours / longest - 1e-9), 1)
-    return count, hours / count
-
-
-def _time_step(scenario: Scenario, scales: Scales, fineness: float) -> float:
-    longest = scenario.solver.time_step
-    if longest is None:
-        # A short run needs no shorter steps than a long one, once the load's own scale is known.
-        short = max(scenario.duration / 48, scales.step / 2 if scales.step < np.inf else 0)
-        longest = min(scales.step, short) / fineness
-        longest = scenario.output_step / max(ceil(scenario.output_step / longest - 0.25), 1)
-    if scenario.duration / longest > MOST_STEPS:
-        raise InputError(
-            f"Steps of {longest * 3600:.3g} s would be more than the limit of {MOST_STEPS:,}",
-            "Shorten the duration or set a longer time_step",
-            place="solver.time_step",
-        )
-    return longest

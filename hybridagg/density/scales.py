@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from hybridagg.arrays import Floats, Integers
+from hybridagg.density.aliasing import Echoes, find_echoes
 from hybridagg.density.parcels import Parcels
 from hybridagg.density.phases import Switch
 from hybridagg.density.scatter import jump_rate, total_jump_rate
@@ -24,6 +25,8 @@ class Scales:
 
     step: float
     """The longest time step that resolves the stays in the modes, and the rates."""
+    echoes: tuple[Echoes, ...]
+    """Of each cohort."""
     period: float
     """The usual cycle, or else the time for which probes were followed."""
     cycling: Floats
@@ -94,6 +97,7 @@ def measure(
     (cycling,) = _means(np.isfinite(seen.period)[None] * 1.0, owner, clusters)
     return Scales(
         _step(seen),
+        (find_echoes(seen, weight[owner], settings),),
         period,
         cycling,
         speed,
@@ -111,13 +115,15 @@ def measure(
 
 def side_by_side(parts: list[Scales]) -> Scales:
     """The scales of the clusters of several cohorts."""
-    by_cluster = [f.name for f in fields(Scales) if f.name not in ("step", "period", "span")]
+    shared = "step", "echoes", "period", "span"
+    by_cluster = [f.name for f in fields(Scales) if f.name not in shared]
     arrays: dict[str, Floats] = {
         name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
         for name in by_cluster
     }
     span = np.max([part.span for part in parts], axis=0)
-    return Scales(min(part.step for part in parts), parts[0].period, span=span, **arrays)
+    echoes = tuple(own for part in parts for own in part.echoes)
+    return Scales(min(part.step for part in parts), echoes, parts[0].period, span=span, **arrays)
 
 
 def _means(values: Floats, group: Integers, groups: int, weight: Floats | None = None) -> Floats:

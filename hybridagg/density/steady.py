@@ -11,6 +11,7 @@ from hybridagg.density.assembly import Assembly, Blend
 from hybridagg.density.conditions import Inputs
 from hybridagg.density.operators import add
 from hybridagg.density.phases import TALLYING
+from hybridagg.density.plan import Plan
 from hybridagg.errors import InputError
 
 _PATIENCE = 1000
@@ -24,6 +25,8 @@ _UNREST = 2e-3
 """The share of units per cycle that may change cells on balance, in a q that counts as steady."""
 _CELLS_PER_STEP_OF_A_CYCLE = 1500
 """With more cells than this, filtering is cheaper than factorising."""
+_CELLS_OF_A_DENSE_CLUSTER = 3000
+"""The same where random resets link far cells, which fills the factors of each cluster."""
 
 
 def steady_state(assembly: Assembly, guess: Floats, inputs: Inputs, dt: float) -> Floats:
@@ -37,11 +40,18 @@ def steady_state(assembly: Assembly, guess: Floats, inputs: Inputs, dt: float) -
     if not assembly.cells.fixed:
         for _ in range(_FIRST_STEPS):
             q = assembly.step(inputs, dt) @ q
-        if len(q) > _CELLS_PER_STEP_OF_A_CYCLE * plan.period / dt:
+        if _is_dear_to_factorise(plan, len(q), dt):
             q, is_steady = _filtered(assembly, q, inputs, dt, passes=8)
             if is_steady:
                 return q
     return _filtered(assembly, _solved(assembly, q, inputs, dt), inputs, dt, passes=3)[0]
+
+
+def _is_dear_to_factorise(plan: Plan, cells: int, dt: float) -> bool:
+    fills_in = any(jump.reset_axes for phase in plan.system.phases for jump in phase.jumps)
+    if fills_in and cells > _CELLS_OF_A_DENSE_CLUSTER * plan.cluster_count:
+        return True
+    return cells > _CELLS_PER_STEP_OF_A_CYCLE * plan.period / dt
 
 
 def _filtered(

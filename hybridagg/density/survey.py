@@ -39,6 +39,9 @@ class Survey:
     """Of the same shape: whether the probe came back to the mode."""
     hours: Floats
     """For how long each probe was followed."""
+    echoes: Floats
+    """A column for each guard that was met after a random transition: the probe, the hours since
+    that transition, and the rise of the main output."""
 
     @cached_property
     def period(self) -> Floats:
@@ -90,7 +93,8 @@ def survey(
             paths.append(batch.but(weight=log.now[batch.source] - began, left=began))
         moving = onward
     met = {guard: merge(batches)[0] for guard, batches in crossings.items()}
-    return Survey(field, merge(paths), met, log.times[:4], log.stay, log.visits > 1, log.now)
+    recurs, echoes = log.visits > 1, np.hstack(log.echoes)
+    return Survey(field, merge(paths), met, log.times[:4], log.stay, recurs, log.now, echoes)
 
 
 def points(system: System, mode: int, cluster: Integers, states: Floats) -> Parcels:
@@ -108,6 +112,7 @@ class _Log:
         self.stride, self._first_stride = np.full(count, first_stride), first_stride
         self.switches, self.visits = np.zeros(count, int), np.zeros((modes, count), int)
         self.times, self.stay = np.full((5, count), np.nan), np.full((modes, count), np.nan)
+        self.jumped, self.echoes = np.full(count, np.nan), [np.empty((3, 0))]
 
     def spend(self, probes: Parcels, unused: Floats) -> None:
         self.now[probes.source] += self.allowed[probes.source] - unused
@@ -130,6 +135,14 @@ def _cross(field: Field, log: _Log, crossing: Crossing) -> list[Parcels]:
     for batch in entered:
         if field.phase(batch).mode != mode or not crossing.guard.releases:
             log.leave(batch.source, mode, memory=0.7 * field.system.is_random)
+    if np.isfinite(log.jumped[parcels.source]).any():
+        before = np.zeros(len(log.now))
+        before[parcels.source] = field.main_output(parcels)
+        for batch in entered:
+            probe = batch.source
+            rise = field.main_output(batch) - before[probe]
+            echoes = np.array([probe, log.now[probe] - log.jumped[probe], rise])
+            log.echoes.append(echoes[:, np.isfinite(echoes).all(axis=0)])
     return entered
 
 
@@ -150,6 +163,7 @@ def _shake(field: Field, log: _Log, probes: Parcels, rng: np.random.Generator) -
         chance = jump_rate(field, jump, probes) * hours
         jumping = np.flatnonzero((luck >= 0) & (luck < chance))
         batches.append(fire(field, jump, shaken.take(jumping)))
+        log.jumped[probes.source[jumping]] = log.now[probes.source[jumping]]
         luck -= chance
     batches = settle(field, [*batches, shaken.take(np.flatnonzero(luck >= 0))])
     for batch in batches:

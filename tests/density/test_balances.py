@@ -55,3 +55,14 @@ def test_a_tank_takes_what_it_gives_loses_and_stores(load, sizes):
     total, stored = solution.integrals, solution["stored_kwh"]
     used = total["draw_kw"] + total["loss_kw"] + stored[-1] - stored[0]
     assert total["power_kw"] == pytest.approx(used, rel=5e-3)
+
+
+def test_tanks_that_start_steady_take_what_they_give_and_lose():
+    scenario = ha.define_scenario(
+        load="water_heater", duration="6 h", output_step="10 min", population={"count": 100}
+    )
+    solution = ha.solve(scenario)
+
+    used = solution["draw_kw"] + solution["loss_kw"]
+    assert solution["power_kw"] == pytest.approx(used, rel=0.01)
+    assert np.ptp(solution["power_kw"]) < 2e-3 * used.mean()
