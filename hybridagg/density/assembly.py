@@ -20,6 +20,8 @@ from hybridagg.density.scheme import RateScheme, Semidiscrete, StepScheme
 from hybridagg.density.switching import obey, switch_at_once
 
 _REMEMBERED = 16
+_AT_ONCE = 20
+"""Per step. At this rate a cell empties within a step, to one part in 10⁸."""
 _T = TypeVar("_T")
 Blend = list[tuple[float, Coupling]]
 
@@ -96,7 +98,18 @@ class Assembly:
         return [term for part in self._random_parts for term in self._scatter(part, inputs)]
 
     def _scatter(self, part: Part, inputs: Inputs) -> Blend:
-        return self._blend(part.name, part.rule, inputs, self.plan.system.scatter_names, rates=True)
+        rule = partial(self._within_reason, part) if part.may_soar else part.rule
+        return self._blend(part.name, rule, inputs, self.plan.system.scatter_names, rates=True)
+
+    def _within_reason(self, part: Part, field: Field, keys: Integers) -> Transfers:
+        """Far from the units' paths a rate may be any size, and would need stages without end."""
+        most = max(_AT_ONCE / self.plan.time_step, self._bound(part, field))
+        source, target, rate = part.rule(field, keys)
+        total = np.bincount(source, rate)[source]
+        return Transfers(source, target, rate * (most / np.maximum(total, most)))
+
+    def _bound(self, part: Part, field: Field) -> float:
+        return max(float(part.bound(field, batch).max(initial=0)) for batch in self.plan.probes)
 
     def step(self, inputs: Inputs, dt: float) -> Operator:
         """One step from a settled q. With a scheme of shares it is exp(R dt/2) F exp(R dt/2)."""
@@ -119,13 +132,10 @@ class Assembly:
         return Product(tuple(self._shake(part, inputs, dt) for part in self._random_parts))
 
     def _shake(self, part: Part, inputs: Inputs, dt: float) -> Operator:
-        def at_probes() -> float:
-            field = self.plan.field(inputs)
-            return max(float(part.bound(field, batch).max(initial=0)) for batch in self.plan.probes)
-
         # The stages follow from a bound that does not depend on which cells are known so far.
         key = part.name, *relevant(inputs, self.plan.system.scatter_names)
-        blend, bound = self._scatter(part, inputs), self.memory.get(key, at_probes)
+        bound = self.memory.get(key, lambda: self._bound(part, self.plan.field(inputs)))
+        blend = self._scatter(part, inputs)
         if not self.cells.fixed:
             return _Exploring(blend, dt, bound)
         return runge_kutta(self.operator(blend), max(bound, _fastest(blend)), dt)

@@ -105,7 +105,7 @@ class Field:
         if not names:
             return np.full(len(parcels), float(phase.mode == 0))
         outputs = self.evaluate(phase.outputs, parcels.but(x=self.confine(parcels, parcels.x)))
-        return np.nan_to_num(outputs[names.index("power_kw") if "power_kw" in names else 0])
+        return np.asarray(outputs[names.index("power_kw") if "power_kw" in names else 0])
 
     def share_in(self, region: Region, parcels: Parcels) -> Floats:
         """The share of each parcel's units that is in a region, whose edge may be a wall."""

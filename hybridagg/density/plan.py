@@ -1,12 +1,13 @@
 """Everything that is decided before the first step: clusters, grid and time step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
 
 import numpy as np
 
 from hybridagg.arrays import Values
+from hybridagg.density.aliasing import measure_aliasing
 from hybridagg.density.blending import Blending, choose_blending
 from hybridagg.density.clusters import Clusters
 from hybridagg.density.coefficients import separate
@@ -96,9 +97,9 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     effort = affordable_share(scenario, system, conditions)
     continuous = isinstance(scheme, RateScheme)
     division = Division(scenario, prober, everyone, conditions, fineness, continuous=continuous)
-    made = division.first(effort)
+    made, commanded = division.first(effort), bool(scenario.commands) and not options.time_step
     for attempts_left in reversed(range(_ATTEMPTS)):
-        groups, scales, probes = _probe(prober, made)
+        groups, scales, probes = _probe(prober, made, commanded=commanded)
         values = prober.coefficients.by_name(np.hstack([own.coefficients for own in made]))
         spread = np.concatenate([own.spread for own in made])
         time_step = choose_step(scenario, scales, fineness, continuous=continuous)
@@ -163,7 +164,9 @@ def _prober(scenario: Scenario, everyone: list[Cohort], conditions: Conditions) 
     return Prober(system, coefficients, settings, scenario.duration)
 
 
-def _probe(prober: Prober, made: list[Clusters]) -> tuple[list[Group], Scales, list[Parcels]]:
+def _probe(
+    prober: Prober, made: list[Clusters], *, commanded: bool
+) -> tuple[list[Group], Scales, list[Parcels]]:
     """Follow a few units of each cluster, for its cycle, its scales, and points on its paths."""
     groups: list[Group] = []
     measured, probes, settings = [], [], len(prober.settings)
@@ -172,9 +175,14 @@ def _probe(prober: Prober, made: list[Clusters]) -> tuple[list[Group], Scales, l
         varied = prober.system.is_random or not cohort.steady
         each = max(ceil(_PROBES * (1 + 3 * varied) / len(own)), 1 + 7 * varied)
         units = cohort.sample.take(own.members(each))
-        seen = prober.survey(cohort, units, own.coefficients.repeat(each, axis=1))
+        table = own.coefficients.repeat(each, axis=1)
+        seen = prober.survey(cohort, units, table)
         owner = np.tile(np.arange(len(own)).repeat(each), settings)
         measured.append(measure(seen, owner, own.weight, settings, steady=cohort.steady))
+        if commanded and seen.missed_a_commanded_mode:
+            obeying = prober.survey(cohort, units, table, commanded=True)
+            aliasing = measure_aliasing(obeying, own.weight[owner], settings)
+            measured[-1] = replace(measured[-1], aliasing=(*measured[-1].aliasing, aliasing))
         cycle = [p.take(np.flatnonzero(p.source < len(units))) for p in seen.late_paths]
         groups.append(Group(own, first, [p.but(cluster=first + owner[p.source]) for p in cycle]))
         probes += [p.but(cluster=first + owner[p.source]) for p in seen.paths]

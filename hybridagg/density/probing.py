@@ -24,7 +24,13 @@ class Prober:
     duration: float
 
     def survey(
-        self, cohort: Cohort, units: Units, table: Floats, *, jolted: bool = False
+        self,
+        cohort: Cohort,
+        units: Units,
+        table: Floats,
+        *,
+        jolted: bool = False,
+        commanded: bool = False,
     ) -> Survey:
         """Probes that begin like `units` and have the coefficients in `table`.
 
@@ -44,4 +50,7 @@ class Prober:
         horizon = np.full(states.shape[1], self.duration)
         settling = slice(None if jolted else len(units))
         horizon[settling] = max(self.duration, _SETTLING_HOURS * cohort.steady)
-        return survey(self.system, values, cohort.mode, states, horizon, self.duration / 64)
+        stride = self.duration / 64
+        return survey(
+            self.system, values, cohort.mode, states, horizon, stride, commanded=commanded
+        )

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from hybridagg.arrays import Floats, Integers
-from hybridagg.density.aliasing import Echoes, find_echoes
+from hybridagg.density.aliasing import Aliasing, measure_aliasing
 from hybridagg.density.parcels import Parcels
 from hybridagg.density.phases import Switch
 from hybridagg.density.scatter import jump_rate, total_jump_rate
@@ -25,7 +25,7 @@ class Scales:
 
     step: float
     """The longest time step that resolves the stays in the modes, and the rates."""
-    echoes: tuple[Echoes, ...]
+    aliasing: tuple[Aliasing, ...]
     """Of each cohort."""
     period: float
     """The usual cycle, or else the time for which probes were followed."""
@@ -97,7 +97,7 @@ def measure(
     (cycling,) = _means(np.isfinite(seen.period)[None] * 1.0, owner, clusters)
     return Scales(
         _step(seen),
-        (find_echoes(seen, weight[owner], settings),),
+        (measure_aliasing(seen, weight[owner], settings),),
         period,
         cycling,
         speed,
@@ -115,15 +115,15 @@ def measure(
 
 def side_by_side(parts: list[Scales]) -> Scales:
     """The scales of the clusters of several cohorts."""
-    shared = "step", "echoes", "period", "span"
+    shared = "step", "aliasing", "period", "span"
     by_cluster = [f.name for f in fields(Scales) if f.name not in shared]
     arrays: dict[str, Floats] = {
         name: np.concatenate([getattr(part, name) for part in parts], axis=-1)
         for name in by_cluster
     }
     span = np.max([part.span for part in parts], axis=0)
-    echoes = tuple(own for part in parts for own in part.echoes)
-    return Scales(min(part.step for part in parts), echoes, parts[0].period, span=span, **arrays)
+    aliasing = tuple(own for part in parts for own in part.aliasing)
+    return Scales(min(part.step for part in parts), aliasing, parts[0].period, span=span, **arrays)
 
 
 def _means(values: Floats, group: Integers, groups: int, weight: Floats | None = None) -> Floats:
@@ -226,4 +226,13 @@ def _step(seen: Survey) -> float:
             step = min(step, 0.3 / usual)
         if rate.any():  # A fast rate may act on little of the path, as it soon ends it.
             step = min(step, max(1 / float(np.median(rate[rate > 0])), shortest))
+            step = min(step, max(_time_to_rise(seen, path, rate, shortest / 8), shortest))
     return step
+
+
+@np.errstate(all="ignore")
+def _time_to_rise(seen: Survey, path: Parcels, rate: Floats, moment: float) -> float:
+    """In which a steep rate, which acts like a soft guard, grows by a factor of e."""
+    ahead = path.but(x=path.x + moment * seen.field.velocity(path))
+    slope = np.abs(total_jump_rate(seen.field, ahead) - rate) * (rate > 0) / moment
+    return float(rate @ path.weight / (slope @ path.weight)) if slope.any() else np.inf

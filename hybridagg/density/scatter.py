@@ -104,12 +104,13 @@ class Part(NamedTuple):
     rule: Callable[[Field, Integers], Transfers]
     bound: Callable[[Field, Parcels], Floats]
     """On the rate at which units leave cells at these points, wherever the guards are."""
+    may_soar: bool = False
+    """Whether its rates depend on the state."""
 
 
 def random_parts(system: System) -> list[Part]:
     """They are integrated apart: noise needs many short stages, and jumps have many entries."""
-    jumping = any(phase.jumps for phase in system.phases)
+    rates = [jump.rate for phase in system.phases for jump in phase.jumps if jump.rate]
+    jumping = Part("jumps", jumps, total_jump_rate, any(rate.reads_state for rate in rates))
     noisy = any(phase.noisy_axes for phase in system.phases)
-    return [Part("jumps", jumps, total_jump_rate)] * jumping + [
-        Part("noise", noise, _noise_bound)
-    ] * noisy
+    return [jumping] * bool(rates) + [Part("noise", noise, _noise_bound)] * noisy

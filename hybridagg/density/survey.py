@@ -40,14 +40,20 @@ class Survey:
     hours: Floats
     """For how long each probe was followed."""
     echoes: Floats
-    """A column for each guard that was met after a random transition: the probe, the hours since
-    that transition, and the rise of the main output."""
+    """A column for each guard that was met after a command or a random event: the probe, the hours
+    since that event, and the rise of the main output."""
 
     @cached_property
     def period(self) -> Floats:
         """Per probe, the length of its cycle; nan if it has none."""
         period = np.where(self.recurs, self.stay, 0).sum(axis=0)
         return np.where(period > 0, period, np.nan)
+
+    @property
+    def missed_a_commanded_mode(self) -> bool:
+        phases = self.field.system.phases
+        targets = {phases[switch.target].mode for phase in phases for switch in phase.commands}
+        return bool(targets - {phases[path.phase].mode for path in self.paths})
 
     @cached_property
     def late_paths(self) -> list[Parcels]:
@@ -64,8 +70,13 @@ def survey(
     states: Floats,
     horizon: Floats,
     first_stride: float,
+    *,
+    commanded: bool = False,
 ) -> Survey:
-    """Follow a probe from each column of `states`, under its own coefficients and inputs."""
+    """Follow a probe from each column of `states`, under its own coefficients and inputs.
+
+    If they are `commanded`, each obeys the first command that it can.
+    """
     count, rng = states.shape[1], np.random.default_rng(0)
     shape = len(system.phases), len(system.axes), count
     field = Field(system, Grid(np.full(shape, 1e-9), np.zeros(shape)), values)
@@ -89,6 +100,9 @@ def survey(
             for crossing in crossed:
                 crossings.setdefault(crossing.guard, []).append(crossing.parcels)
                 onward += _cross(field, log, crossing)
+            if commanded:
+                moved, obeyed = _command(field, log, moved)
+                onward += obeyed
             onward += _shake(field, log, moved, rng) if system.is_random else [moved]
             paths.append(batch.but(weight=log.now[batch.source] - began, left=began))
         moving = onward
@@ -112,11 +126,14 @@ class _Log:
         self.stride, self._first_stride = np.full(count, first_stride), first_stride
         self.switches, self.visits = np.zeros(count, int), np.zeros((modes, count), int)
         self.times, self.stay = np.full((5, count), np.nan), np.full((modes, count), np.nan)
-        self.jumped, self.echoes = np.full(count, np.nan), [np.empty((3, 0))]
+        self.event, self.echoes = np.full(count, np.nan), [np.empty((3, 0))]
 
     def spend(self, probes: Parcels, unused: Floats) -> None:
         self.now[probes.source] += self.allowed[probes.source] - unused
         self.stride[probes.source] *= 1.2
+
+    def mark_event(self, probes: Integers) -> None:
+        self.event[probes] = self.now[probes]
 
     def leave(self, probes: Integers, mode: int, *, memory: float) -> None:
         stay, before = self.now[probes] - self._entered[probes], self.stay[mode, probes]
@@ -135,15 +152,28 @@ def _cross(field: Field, log: _Log, crossing: Crossing) -> list[Parcels]:
     for batch in entered:
         if field.phase(batch).mode != mode or not crossing.guard.releases:
             log.leave(batch.source, mode, memory=0.7 * field.system.is_random)
-    if np.isfinite(log.jumped[parcels.source]).any():
+    if np.isfinite(log.event[parcels.source]).any():
         before = np.zeros(len(log.now))
         before[parcels.source] = field.main_output(parcels)
         for batch in entered:
             probe = batch.source
             rise = field.main_output(batch) - before[probe]
-            echoes = np.array([probe, log.now[probe] - log.jumped[probe], rise])
+            echoes = np.array([probe, log.now[probe] - log.event[probe], rise])
             log.echoes.append(echoes[:, np.isfinite(echoes).all(axis=0)])
+    if field.phase(parcels).noisy_axes:  # On a grid it is the noise that takes them over.
+        log.mark_event(parcels.source)
     return entered
+
+
+def _command(field: Field, log: _Log, probes: Parcels) -> tuple[Parcels, list[Parcels]]:
+    """Those that stay, and those that obey."""
+    obeying, phase = [], field.phase(probes)
+    for switch in phase.commands:
+        able = (field.share_in(switch.region, probes) > 0) & np.isnan(log.event[probes.source])
+        obeying.append(fire(field, switch, probes.take(np.flatnonzero(able))))
+        log.mark_event(probes.source[able])
+        probes = probes.take(np.flatnonzero(~able))
+    return probes, settle(field, obeying)
 
 
 def _longest_stride(field: Field, probes: Parcels) -> Floats:
@@ -163,10 +193,11 @@ def _shake(field: Field, log: _Log, probes: Parcels, rng: np.random.Generator) -
         chance = jump_rate(field, jump, probes) * hours
         jumping = np.flatnonzero((luck >= 0) & (luck < chance))
         batches.append(fire(field, jump, shaken.take(jumping)))
-        log.jumped[probes.source[jumping]] = log.now[probes.source[jumping]]
+        log.mark_event(probes.source[jumping])
         luck -= chance
     batches = settle(field, [*batches, shaken.take(np.flatnonzero(luck >= 0))])
     for batch in batches:
         if field.phase(batch).mode != phase.mode:
             log.leave(batch.source, phase.mode, memory=0.7)
+            log.mark_event(batch.source)
     return batches

@@ -38,10 +38,10 @@ def choose_step(scenario: Scenario, scales: Scales, fineness: float, *, continuo
 def warn_if_too_long(dt: float, scales: Scales) -> None:
     if (aliasing := _aliasing(dt, scales)) > _ALARMING_ALIASING:
         warn(
-            f"Steps of {60 * dt:.3g} min are long for the stays that random transitions begin, so "
-            f"the output may be off by up to {aliasing:.0%}. Give a shorter time_step."
+            f"Steps of {60 * dt:.3g} min are long for this load's short stays or fast changes, so "
+            f"its output or energy may be off by up to {aliasing:.0%}. Give a shorter time_step."
         )
 
 
 def _aliasing(dt: float, scales: Scales) -> float:
-    return max(echoes.aliasing(dt) for echoes in scales.echoes)
+    return max(aliasing(dt) for aliasing in scales.aliasing)

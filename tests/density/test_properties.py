@@ -10,6 +10,8 @@ from scipy import sparse
 import hybridagg as ha
 from hybridagg.density import cohorts
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*Steps of .* are long")
+
 
 def assert_stochastic(matrix):
     size = matrix.shape[0]

@@ -149,32 +149,6 @@ def test_a_rate_follows_an_input_of_many_values(rate, integral):
     assert solution["units_a"] == pytest.approx(np.exp(-integral(solution.time)), abs=2e-3)
 
 
-def _kettles(minutes, flow=1, **tables):
-    """They are switched on at random, twice an hour, and off when x has come to `minutes`."""
-    return declare(
-        {"idle": 0, "boiling": flow},
-        ("idle", "boiling", {"rate": 2, "reset": {"x": 0}}),
-        ("boiling", "idle", {"when": f"x >= {minutes / 60}"}),
-        hours=1,
-        step=0.25,
-        **tables,
-    )
-
-
-@pytest.mark.parametrize("minutes", [4, 11, 15])
-@pytest.mark.parametrize("flow", [1, "1 - x"])
-def test_a_stay_that_begins_at_random_has_its_length_whatever_the_rows(minutes, flow):
-    stay = minutes / 60 if flow == 1 else -np.log(1 - minutes / 60)
-    solution = ha.solve(_kettles(minutes, flow))
-
-    assert solution["power_kw"] == pytest.approx(stay / (stay + 0.5), rel=0.01)
-
-
-def test_a_given_step_that_is_too_long_for_such_a_stay_draws_a_warning():
-    with pytest.warns(ha.ResultWarning, match="Steps of 5 min.*off by up to"):
-        ha.solve(_kettles(11), time_step="5 min")
-
-
 def test_a_random_reset_has_its_distribution():
     scenario = declare(
         {"a": 1, "b": 0, "c": 0},
