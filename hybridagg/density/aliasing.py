@@ -6,18 +6,25 @@ summed by the trapezoid rule, with the event on a node.
 If a guard follows after a fixed lag, as a kettle's switch does, the lag counts as a whole number of
 steps and a half. That is wrong by a sawtooth in lag / step, which only lags that vary average away.
 And if the event changes the slope of the output, the sum is wrong by step² / 12 times that change.
+
+A guard that ramps moves only there too. It is half a step behind at the end of each, which is
+wrong for the units in between.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
 from hybridagg.density.field import Field
+from hybridagg.density.functions import Function
 from hybridagg.density.parcels import Parcels
 from hybridagg.density.scatter import jump_rate
 from hybridagg.density.survey import Survey
 from hybridagg.density.switching import fire, settle
+from hybridagg.load.calculus import derivative
+from hybridagg.load.system import symbol
 
 _HARMONICS = 3
 """So many of the sawtooth's amplitudes add up to a little more than its peak."""
@@ -37,6 +44,8 @@ class Aliasing:
     setting: Integers
     kinks: Floats
     """Per setting, how fast events change the slope of the output."""
+    slip: float
+    """The error from a ramping guard, per hour of the step."""
 
     def __call__(self, dt: float) -> float:
         """How large the error can be with this step, under the worst setting."""
@@ -48,12 +57,14 @@ class Aliasing:
                 for wave in (np.sin, np.cos)
             )
             errors += np.hypot(sine, cosine) * dt / (np.pi * k)
-        return float(errors.max())
+        return max(float(errors.max()), self.slip * dt)
 
 
 @np.errstate(all="ignore")
-def measure_aliasing(seen: Survey, units: Floats, settings: int) -> Aliasing:
-    """`units` is the number that each probe stands for."""
+def measure_aliasing(
+    seen: Survey, units: Floats, settings: int, ramps: Mapping[str, Floats]
+) -> Aliasing:
+    """`units` is the number that each probe stands for, and `ramps` are the inputs' slopes."""
     field, (probe, lag, rise) = seen.field, seen.echoes
     weight = np.divide(units, seen.hours, out=np.zeros(len(units)), where=seen.hours > 0)
     setting = np.arange(len(units)) * settings // len(units)
@@ -70,7 +81,27 @@ def measure_aliasing(seen: Survey, units: Floats, settings: int) -> Aliasing:
             bent = every * hours[::every] * _bending(field, some)
             kinks += np.bincount(setting[some.source], bent, settings)
     probe, scale = probe.astype(np.int64), settings / (total or np.inf)
-    return Aliasing(lag, weight[probe] * rise * scale, setting[probe], kinks * scale)
+    slip = _slip(seen, weight, ramps) * scale / settings
+    return Aliasing(lag, weight[probe] * rise * scale, setting[probe], kinks * scale, slip)
+
+
+def _slip(seen: Survey, weight: Floats, ramps: Mapping[str, Floats]) -> float:
+    """The output that the worst ramp switches at the wrong time, per hour of the step."""
+    field, slips = seen.field, [0.0]
+    for guard, met in seen.crossings.items():
+        level = guard.region.level
+        if set(guard.region.axes) & set(field.phase(met).noisy_axes):
+            continue  # Noise leaves no units next to a guard.
+        for name in level.names & ramps.keys():
+            push = Function([derivative(level.expressions[0], symbol(name))], field.system.axes)
+            surface = field.surface(guard.region, met)
+            approach = (surface.normal * field.velocity(met)[surface.axes]).sum(axis=0)
+            pace = np.abs(np.outer(ramps[name], field.evaluate(push, met)[0] / approach))
+            # No unit catches up within a step with a guard that is twice as fast.
+            wrong = np.maximum(1 - np.abs(pace - 1), 0) / 2
+            rise = field.main_output(fire(field, guard, met)) - field.main_output(met)
+            slips.append(np.nansum(wrong * np.abs(rise) * weight[met.source], axis=1).max())
+    return float(max(slips))
 
 
 def _bending(field: Field, points: Parcels) -> Floats:

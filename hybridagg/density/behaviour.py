@@ -2,7 +2,7 @@
 
 A distance of 0.01 is about one per cent in the timing of the switches. Two sources add up: how
 the stays of probes in each mode depend on the coefficients, and the Jacobians of the flows, guards
-and rates with respect to the coefficients.
+and rates with respect to the coefficients. An output counts as far as it is curved in them.
 """
 
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ _HUGE = 1e30
 
 # How much a relative difference in each counts, where one in the period counts 1.
 _STAY, _SINGLE_STAY, _FIRST_STAY = 0.3, 0.7, 0.3
-_FLOW, _GUARD, _RATE = 0.1, 0.05, 0.3
+_FLOW, _GUARD, _RATE, _CURVED_OUTPUT = 0.1, 0.05, 0.3, 0.5
 _ANY_COEFFICIENT, _OUTPUT_WITH_OWN_STATES = 0.02, 0.3
 
 
@@ -47,6 +47,8 @@ class Behaviour:
     """The mean square of the first output over the square of its mean: 1 / duty, for a cycle."""
     period: float
     """The usual cycle, or inf."""
+    occasions: list[dict[str, float]]
+    """Inputs and states at which to compare the sizes of units."""
 
     def __call__(self, table: Floats) -> Floats:
         """The coordinates of units with these coefficients, one row for each."""
@@ -74,10 +76,13 @@ def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
     output_weight = _ANY_COEFFICIENT if cohort.steady else _OUTPUT_WITH_OWN_STATES
     rows = [np.diag(np.where(is_output, output_weight, _ANY_COEFFICIENT * relative + 1e-3))]
     crest, period = 1.0, np.inf
+    some, names = slice(_PROBES), [prober.coefficients.names[i] for i in varying]
+    seen = prober.survey(cohort, cohort.sample.take(some), table[:, some], jolted=True)
+    curved = np.zeros(len(varying))
+    for i in np.flatnonzero(is_output):
+        curved[i] = _curvature_slope(seen, names[i], finite[i], scaled[i])
+    rows[0] = np.maximum(rows[0], np.diag(curved))
     if not is_output.all():
-        some = slice(_PROBES)
-        seen = prober.survey(cohort, cohort.sample.take(some), table[:, some], jolted=True)
-        names = [prober.coefficients.names[i] for i in varying]
         rows += _timing_slopes(seen, scaled[:, some], ~is_output, len(prober.settings))
         rows += [slopes * scale for slopes in _jacobian_slopes(seen, names)]
         crest, period = _crest(seen), float(np.median(np.nan_to_num(seen.period, nan=np.inf)))
@@ -87,7 +92,22 @@ def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
     spreads = np.sqrt(np.maximum(variances[::-1][:6], 0) / table.shape[1])
     projection = directions[:, ::-1][:, :6].T @ slopes
     kinds = _kinds(prober, table, varying)
-    return Behaviour(varying, relative, scale, projection, spreads, *kinds, crest, period)
+    occasions = _occasions(prober, cohort, seen, several=bool((curved > 1e-4).any()))
+    return Behaviour(
+        varying, relative, scale, projection, spreads, *kinds, crest, period, occasions
+    )
+
+
+def _occasions(
+    prober: Prober, cohort: Cohort, seen: Survey, *, several: bool
+) -> list[dict[str, float]]:
+    """One will do, unless an output is curved: that may be zero there for some units only."""
+    states = np.median(cohort.first_states(cohort.sample.take(slice(15))), axis=1)[None]
+    if several:
+        states = np.quantile(np.hstack([p.x for p in seen.paths]), [0, 0.25, 0.5, 0.75, 1], axis=1)
+    names = [state.name for state in prober.system.load.states]
+    settings = prober.settings if several else prober.settings[:1]
+    return [{**own, **dict(zip(names, x, strict=False))} for own in settings for x in states]
 
 
 def _crest(seen: Survey) -> float:
@@ -132,6 +152,25 @@ def _jacobian_slopes(seen: Survey, names: list[str]) -> Iterator[Floats]:
                 fine = np.isfinite(values) & np.isfinite(slopes).all(axis=0)
                 if (size := np.linalg.norm(values[fine])) > 0:
                     yield weight / size * np.linalg.qr(slopes[:, fine].T, mode="r")
+
+
+@np.errstate(all="ignore")
+def _curvature_slope(seen: Survey, name: str, values: Floats, scaled: Floats) -> float:
+    """A cluster's mean coefficient gives its mean output only if that is linear in it.
+
+    The error grows as the square of the spread, so its root is what acts like a distance.
+    """
+    low, high = np.quantile(values, [0.02, 0.98])
+    fields = [seen.field.but({name: value}) for value in (low, (low + high) / 2, high)]
+    size, bend = np.zeros((2, len(seen.field.system.load.outputs)))
+    for path in seen.paths:
+        outputs = seen.field.phase(path).outputs
+        left, middle, right = (field.evaluate(outputs, path) for field in fields)
+        sizes, bends = np.abs([(left + middle + right) / 3, left - 2 * middle + right])
+        size += np.where(np.isfinite(sizes), sizes, 0) @ path.weight
+        bend += np.where(np.isfinite(bends), bends, 0) @ path.weight
+    slopes = np.sqrt(bend / size) / (np.ptp(np.quantile(scaled, [0.02, 0.98])) / 2)
+    return _CURVED_OUTPUT * float(slopes[np.isfinite(slopes)].max(initial=0))
 
 
 def _kinds(prober: Prober, table: Floats, varying: Integers) -> tuple[dict[int, Floats], int]:

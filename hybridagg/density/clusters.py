@@ -80,12 +80,12 @@ class Clusterer:
             label, total = np.zeros(table.shape[1], np.int64), np.array([_total_weight(cohort)])
             return Clusters(cohort, table[:, :1], total, np.zeros(1), np.ones(1), label)
         places = behaviour(table)
-        importance = cohort.sample.weight * _sizes(prober, cohort, cohort.sample, table)
+        importance = cohort.sample.weight * _sizes(prober, behaviour, table)
         centres = _k_means(places[:_FITTED_ROWS], importance[:_FITTED_ROWS], count, self._seed)
         # A centre that is nearest to no row of the sample would be a cluster without a start.
         used, label = np.unique(_nearest(places, centres), return_inverse=True)
         batches = cohort.rest() if cohort.rest else [cohort.sample]
-        sums = sum(_sums(prober, cohort, behaviour, centres[used], units) for units in batches)
+        sums = sum(_sums(prober, behaviour, centres[used], units) for units in batches)
         weight, size, square, miss, *moments = np.asarray(sums)
         divisor = np.where(prober.coefficients.is_output[:, None], weight, size)
         # What all units share stays exact, and not a mean with a rounding error.
@@ -100,15 +100,15 @@ def _total_weight(cohort: Cohort) -> float:
     return sum(float(units.weight.sum()) for units in batches)
 
 
-def _sizes(prober: Prober, cohort: Cohort, units: Units, table: Floats) -> Floats:
+def _sizes(prober: Prober, behaviour: Behaviour, table: Floats) -> Floats:
     """How much of the first output each unit has to give, all its modes taken together."""
-    load = prober.system.load
-    values = {**prober.settings[0], **prober.coefficients.by_name(table)}
-    typical = np.median(cohort.first_states(cohort.sample.take(slice(15))), axis=1)
-    values |= {state.name: value for state, value in zip(load.states, typical, strict=True)}
-    sizes = np.abs(stack(prober.system.first_outputs(values), len(units))).sum(axis=0)
     # The trace keeps a cluster of units without any output from having no mean.
-    return np.where(np.isfinite(sizes), sizes, 0) + 1e-12
+    values, total = prober.coefficients.by_name(table), np.full(table.shape[1], 1e-12)
+    for occasion in behaviour.occasions:
+        outputs = stack(prober.system.first_outputs(values | occasion), len(total))
+        sizes = np.abs(outputs).sum(axis=0)
+        total += np.where(np.isfinite(sizes), sizes, 0)
+    return total
 
 
 def _k_means(places: Floats, weight: Floats, count: int, seed: int) -> Floats:
@@ -141,16 +141,14 @@ def _nearest(places: Floats, centres: Floats) -> Integers:
     return np.concatenate(list(blocks()))
 
 
-def _sums(
-    prober: Prober, cohort: Cohort, behaviour: Behaviour, centres: Floats, units: Units
-) -> Floats:
+def _sums(prober: Prober, behaviour: Behaviour, centres: Floats, units: Units) -> Floats:
     """Per cluster, the sums from which its means follow.
 
     The coefficients of motion are weighted by size, so that large units count for more in how
     the cluster moves. Those of the outputs are not, so that the total stays exact.
     """
     table = prober.coefficients(units)
-    places, size = behaviour(table), _sizes(prober, cohort, units, table)
+    places, size = behaviour(table), _sizes(prober, behaviour, table)
     label = _nearest(places, centres)
     miss = np.square(places - centres[label]).sum(axis=1)
     moments = table[behaviour.varying]

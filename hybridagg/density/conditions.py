@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.signals import Signal
 
 Inputs = Mapping[str, float]
 Bounds = Mapping[str, tuple[float, float]]
@@ -21,14 +22,15 @@ class Conditions:
     names: list[str]
     table: Floats
     """The distinct sets of inputs, one to a column. The first is that of time 0."""
-    ramping: frozenset[str]
+    ramps: Mapping[str, Floats]
+    """The inputs that ramp, each with a few of its slopes that stand for the rest."""
 
     def values(self, name: str) -> Floats:
         return np.unique(self.table[self.names.index(name)])
 
     def takes_many_values(self, name: str) -> bool:
         """Whether a matrix for each value would cost too much."""
-        return len(self.values(name)) > (1 if name in self.ramping else _FEW_VALUES)
+        return len(self.values(name)) > (1 if name in self.ramps else _FEW_VALUES)
 
     def representatives(self, most: int) -> list[dict[str, float]]:
         """The first set, and then each time the one that is least like those already chosen."""
@@ -54,8 +56,14 @@ def conditions_of(scenario: Scenario, bounds: Bounds) -> Conditions:
         table = np.column_stack([table, table[:, 0]])
         table[rows, -1] = corner
     first = np.sort(np.unique(table.round(6), axis=1, return_index=True)[1]) if len(table) else [0]
-    ramping = frozenset(name for name, signal in signals.items() if signal.linear)
-    return Conditions(list(signals), table[:, first], ramping)
+    ramps = {name: _slopes(s, scenario.duration) for name, s in signals.items() if s.linear}
+    return Conditions(list(signals), table[:, first], ramps)
+
+
+def _slopes(signal: Signal, duration: float) -> Floats:
+    within = np.flatnonzero(np.diff(signal.times.clip(0, duration)) > 0)
+    slopes = np.unique(np.append(signal.slopes[within], 0))
+    return np.unique(np.quantile(slopes, np.linspace(0, 1, 2 * _FEW_VALUES), method="nearest"))
 
 
 def _corners(ranges: Sequence[tuple[float, float]]) -> list[tuple[float, ...]]:

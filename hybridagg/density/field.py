@@ -75,6 +75,9 @@ class Field:
         self._planes: dict[tuple[Region, int], Floats] = {}
         self._affine_stiffness: dict[Function, Floats] = {}
 
+    def but(self, values: Mapping[str, Values]) -> "Field":
+        return Field(self.system, self.grid, {**self._values, **values})
+
     def phase(self, parcels: Parcels) -> Phase:
         return self.system.phases[parcels.phase]
 

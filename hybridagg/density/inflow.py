@@ -13,7 +13,7 @@ from hybridagg.density.conditions import Inputs
 from hybridagg.density.deposit import deposit
 from hybridagg.density.field import Field
 from hybridagg.density.operators import add
-from hybridagg.density.parcels import Parcels, Transfers, join
+from hybridagg.density.parcels import Parcels, Transfers, join, merge
 from hybridagg.density.plan import Group, Plan
 from hybridagg.density.survey import points
 from hybridagg.density.switching import CROWD, settle
@@ -22,6 +22,8 @@ from hybridagg.scenario.signals import INSTANT
 _START_POINTS = 2**18
 _POINTS_PER_STRIDE = 8, 1024
 """The fewest and the most. In between there is one for each cell on the way."""
+_MOST_STRIDES = 4096
+"""Of a cluster."""
 _PARTS_OF_A_STEP = 3
 _SHORTEST_STRETCH = 0.005
 """Of a step. A burst of arrivals is timed as closely as this."""
@@ -64,11 +66,11 @@ def _declared(field: Field, group: Group) -> Transfers:
 
 
 def _along_cycle(field: Field, group: Group) -> Transfers:
-    count, pieces = len(group.clusters), []
-    hours = sum(np.bincount(p.cluster - group.first, p.weight, count) for p in group.cycle)
+    count, pieces, cycle = len(group.clusters), [], _thinned(group.cycle)
+    hours = sum(np.bincount(p.cluster - group.first, p.weight, count) for p in cycle)
     cohort, tallies = group.clusters.cohort, field.system.load.tallies
     given = cohort.first_states(cohort.sample.take(group.clusters.members(1)))[tallies]
-    for path in group.cycle:
+    for path in cycle:
         crossed = (np.abs(field.velocity(path)) / field.width(path)).max(axis=0) * path.weight
         parts, parent, middle = path.divide(crossed.clip(*_POINTS_PER_STRIDE).astype(np.int64))
         weight = parts.weight * (group.clusters.weight / hours)[parts.cluster - group.first]
@@ -77,6 +79,15 @@ def _along_cycle(field: Field, group: Group) -> Transfers:
     for parcels in landed:
         parcels.x[tallies] = given[:, parcels.cluster - group.first]
     return deposit(field, landed)
+
+
+def _thinned(paths: list[Parcels]) -> list[Parcels]:
+    """Probes that wander without a cycle leave far more strides than a guess needs."""
+    strides = np.bincount(np.concatenate([path.cluster for path in paths]))
+    luck = [np.arange(len(path)) * np.sqrt(2) % 1 * strides[path.cluster] for path in paths]
+    return merge(
+        p.take(np.flatnonzero(u < _MOST_STRIDES)) for p, u in zip(paths, luck, strict=True)
+    )
 
 
 class Inflow:

@@ -1,12 +1,13 @@
 """Everything that is decided before the first step: clusters, grid and time step."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
 
 import numpy as np
 
-from hybridagg.arrays import Values
+from hybridagg.arrays import Floats, Values
 from hybridagg.density.aliasing import measure_aliasing
 from hybridagg.density.blending import Blending, choose_blending
 from hybridagg.density.clusters import Clusters
@@ -99,7 +100,7 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     division = Division(scenario, prober, everyone, conditions, fineness, continuous=continuous)
     made, commanded = division.first(effort), bool(scenario.commands) and not options.time_step
     for attempts_left in reversed(range(_ATTEMPTS)):
-        groups, scales, probes = _probe(prober, made, commanded=commanded)
+        groups, scales, probes = _probe(prober, made, conditions.ramps, commanded=commanded)
         values = prober.coefficients.by_name(np.hstack([own.coefficients for own in made]))
         spread = np.concatenate([own.spread for own in made])
         time_step = choose_step(scenario, scales, fineness, continuous=continuous)
@@ -165,7 +166,7 @@ def _prober(scenario: Scenario, everyone: list[Cohort], conditions: Conditions) 
 
 
 def _probe(
-    prober: Prober, made: list[Clusters], *, commanded: bool
+    prober: Prober, made: list[Clusters], ramps: Mapping[str, Floats], *, commanded: bool
 ) -> tuple[list[Group], Scales, list[Parcels]]:
     """Follow a few units of each cluster, for its cycle, its scales, and points on its paths."""
     groups: list[Group] = []
@@ -178,11 +179,11 @@ def _probe(
         table = own.coefficients.repeat(each, axis=1)
         seen = prober.survey(cohort, units, table)
         owner = np.tile(np.arange(len(own)).repeat(each), settings)
-        measured.append(measure(seen, owner, own.weight, settings, steady=cohort.steady))
+        surveys = [seen]
         if commanded and seen.missed_a_commanded_mode:
-            obeying = prober.survey(cohort, units, table, commanded=True)
-            aliasing = measure_aliasing(obeying, own.weight[owner], settings)
-            measured[-1] = replace(measured[-1], aliasing=(*measured[-1].aliasing, aliasing))
+            surveys.append(prober.survey(cohort, units, table, commanded=True))
+        aliasing = tuple(measure_aliasing(s, own.weight[owner], settings, ramps) for s in surveys)
+        measured.append(measure(seen, owner, own.weight, settings, aliasing, steady=cohort.steady))
         cycle = [p.take(np.flatnonzero(p.source < len(units))) for p in seen.late_paths]
         groups.append(Group(own, first, [p.but(cluster=first + owner[p.source]) for p in cycle]))
         probes += [p.but(cluster=first + owner[p.source]) for p in seen.paths]

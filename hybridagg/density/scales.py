@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from hybridagg.arrays import Floats, Integers
-from hybridagg.density.aliasing import Aliasing, measure_aliasing
+from hybridagg.density.aliasing import Aliasing
 from hybridagg.density.parcels import Parcels
 from hybridagg.density.phases import Switch
 from hybridagg.density.scatter import jump_rate, total_jump_rate
@@ -54,7 +54,13 @@ class Scales:
 
 
 def measure(
-    seen: Survey, owner: Integers, weight: Floats, settings: int, *, steady: bool
+    seen: Survey,
+    owner: Integers,
+    weight: Floats,
+    settings: int,
+    aliasing: tuple[Aliasing, ...],
+    *,
+    steady: bool,
 ) -> Scales:
     """`owner` is the cluster of each probe, and `weight` the units in each cluster."""
     field, clusters = seen.field, int(owner.max()) + 1
@@ -97,7 +103,7 @@ def measure(
     (cycling,) = _means(np.isfinite(seen.period)[None] * 1.0, owner, clusters)
     return Scales(
         _step(seen),
-        (measure_aliasing(seen, weight[owner], settings),),
+        aliasing,
         period,
         cycling,
         speed,

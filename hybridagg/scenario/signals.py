@@ -35,7 +35,7 @@ class Signal:
         value = self.values[knot]
         if self.linear:
             since = t - self.times[knot]
-            value = value + self._slopes[knot] * since * (since > INSTANT)
+            value = value + self.slopes[knot] * since * (since > INSTANT)
         return value if np.ndim(value) else float(value)
 
     def integral(self, t0: float, t1: float) -> float:
@@ -51,7 +51,8 @@ class Signal:
         return np.maximum(self.times.searchsorted(t, side="right") - 1, 0)
 
     @cached_property
-    def _slopes(self) -> Floats:
+    def slopes(self) -> Floats:
+        """From each knot to the next, if the signal is linear."""
         slopes, widths = np.zeros(len(self.times)), np.diff(self.times)
         np.divide(np.diff(self.values), widths, out=slopes[:-1], where=widths > 0)
         return slopes

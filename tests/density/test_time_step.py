@@ -87,3 +87,24 @@ def test_a_fast_decay_has_its_energy():
     mode = {"flow": {"x": "-20 * x"}, "outputs": {"power_kw": "x"}}
     solution = ha.solve(declare({"a": mode}, hours=6, step=0.5, start=start(x=1)))
     assert solution.integrals["power_kw"] == pytest.approx(1 / 20, rel=0.02)
+
+
+@pytest.mark.parametrize("speed", [0.3, -0.4])
+def test_guards_that_ramp_are_followed_between_distant_rows(speed):
+    scenario = declare(
+        {"off": "pace", "on": "-3 * pace"},
+        ("off", "on", {"when": "x >= shift + 1"}),
+        ("on", "off", {"when": "x <= shift"}),
+        load={"inputs": {"shift": {"default": 0}}, "parameters": {"pace": {"default": 1}}},
+        population={"file": {"pace": np.linspace(0.9, 1.1, 200)}},
+        inputs={"shift": {"ramp": [[0, 0], [2, 2 * speed]]}},
+        hours=2,
+        step=1,
+    )
+    # Seen from the guards, the units go round at other speeds. They begin evenly spread in x.
+    pace, x = np.meshgrid(np.linspace(0.9, 1.1, 200), (np.arange(2000) + 0.5) / 2000)
+    off, on = 1 / (pace - speed), 1 / (3 * pace + speed)
+    phases = np.array([x * off, off + x * on])
+    shares = [((phases + t) % (off + on) > off).mean(axis=(1, 2)) @ [0.75, 0.25] for t in range(3)]
+
+    assert ha.solve(scenario)["power_kw"] / 200 == pytest.approx(shares, rel=0.02)
