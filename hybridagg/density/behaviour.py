@@ -5,16 +5,18 @@ the stays of probes in each mode depend on the coefficients, and the Jacobians o
 and rates with respect to the coefficients. An output counts as far as it is curved in them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from hybridagg.arrays import Flags, Floats, Integers
-from hybridagg.density.cohorts import Cohort
+from hybridagg.density.cohorts import Coefficients, Cohort
 from hybridagg.density.functions import Function
 from hybridagg.density.probing import Prober
 from hybridagg.density.survey import Survey
+from hybridagg.density.thresholds import Thresholds, find_thresholds
 from hybridagg.load.calculus import jacobian
 from hybridagg.load.system import symbol
 
@@ -26,17 +28,36 @@ _HUGE = 1e30
 
 # How much a relative difference in each counts, where one in the period counts 1.
 _STAY, _SINGLE_STAY, _FIRST_STAY = 0.3, 0.7, 0.3
-_FLOW, _GUARD, _RATE, _CURVED_OUTPUT = 0.1, 0.05, 0.3, 0.5
+_FLOW, _GUARD, _RATE, _NOISE, _CURVED_OUTPUT = 0.1, 0.05, 0.3, 0.3, 0.5
 _ANY_COEFFICIENT, _OUTPUT_WITH_OWN_STATES = 0.02, 0.3
 
 
 @dataclass(frozen=True, eq=False)
-class Behaviour:
+class Features:
+    """The numbers of which a unit's behaviour is taken to be a linear function."""
+
+    coefficients: Coefficients
     varying: Integers
     """The coefficients that differ between units."""
     relative: Flags
     """For each of them, whether it keeps its sign, so that its logarithm is used."""
     scale: Floats
+    thresholds: Thresholds
+
+    def __call__(self, table: Floats) -> Floats:
+        """A row for each coefficient that varies, and then one for each threshold."""
+        scaled = _finite(table[self.varying]) / self.scale[:, None]
+        scaled[self.relative] = np.log(np.maximum(scaled[self.relative], 1 / _HUGE))
+        if not len(self.thresholds.weight):
+            return scaled
+        return np.vstack(
+            [scaled, self.thresholds(self.coefficients.by_name(table), table.shape[1])]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Behaviour:
+    features: Features
     projection: Floats
     spreads: Floats
     """The standard deviation along each coordinate."""
@@ -50,64 +71,77 @@ class Behaviour:
     occasions: list[dict[str, float]]
     """Inputs and states at which to compare the sizes of units."""
 
+    @property
+    def varying(self) -> Integers:
+        return self.features.varying
+
     def __call__(self, table: Floats) -> Floats:
         """The coordinates of units with these coefficients, one row for each."""
-        scaled = _scaled(table[self.varying], self.relative, self.scale)
         kinds = [_APART * np.searchsorted(values, table[i]) for i, values in self.kinds.items()]
-        return np.vstack([self.projection @ scaled, *kinds]).T
-
-
-def _scaled(table: Floats, relative: Flags, scale: Floats) -> Floats:
-    scaled: Floats = np.where(np.isinf(table), 0, table) / scale[:, None]
-    scaled[relative] = np.log(np.maximum(scaled[relative], 1 / _HUGE))
-    return scaled
+        return np.vstack([self.projection @ self.features(table), *kinds]).T
 
 
 def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
     """`table` holds the coefficients of the cohort's sample."""
-    varying = np.flatnonzero((table != table[:, :1]).any(axis=1))
-    finite = np.where(np.isinf(table[varying]), 0, table[varying])
-    relative = np.asarray((finite > 0).all(axis=1) | (finite < 0).all(axis=1))
-    size = np.fmax(np.sqrt(np.square(finite).mean(axis=1)), 1 / _HUGE)
-    scale = np.where(relative, np.sign(finite[:, 0]), 1) * size
-    scaled = _scaled(table[varying], relative, scale)
+    some = cohort.sample.take(slice(_PROBES)), table[:, :_PROBES]
+    surveys = [prober.survey(cohort, *some, jolted=True)]
+    if prober.needs_commanding(surveys[0]):
+        surveys.append(prober.survey(cohort, *some, commanded=True))
+    seen, occasions = surveys[0], prober.occasions(surveys[-1])
+    features = _features(prober, table, occasions)
+    varying, values = features.varying, features(table)
+    names, scaled = [prober.coefficients.names[i] for i in varying], values[: len(varying)]
 
-    is_output = prober.coefficients.is_output[varying]
-    output_weight = _ANY_COEFFICIENT if cohort.steady else _OUTPUT_WITH_OWN_STATES
-    rows = [np.diag(np.where(is_output, output_weight, _ANY_COEFFICIENT * relative + 1e-3))]
-    crest, period = 1.0, np.inf
-    some, names = slice(_PROBES), [prober.coefficients.names[i] for i in varying]
-    seen = prober.survey(cohort, cohort.sample.take(some), table[:, some], jolted=True)
-    curved = np.zeros(len(varying))
+    is_output, curved = prober.coefficients.is_output[varying], np.zeros(len(varying))
     for i in np.flatnonzero(is_output):
-        curved[i] = _curvature_slope(seen, names[i], finite[i], scaled[i])
-    rows[0] = np.maximum(rows[0], np.diag(curved))
+        bends = [_bend(own, prober.tour, names[i], table[varying[i]]) for own in surveys]
+        curved[i] = _CURVED_OUTPUT * np.sqrt(max(bends)) / (np.ptp(_ends(scaled[i])) / 2 or np.inf)
+    output_weight = _ANY_COEFFICIENT if cohort.steady else _OUTPUT_WITH_OWN_STATES
+    plain = np.where(is_output, output_weight, _ANY_COEFFICIENT * features.relative + 1e-3)
+    rows = [np.diag(np.maximum(plain, curved))]
+    crest, period = 1.0, np.inf
     if not is_output.all():
-        rows += _timing_slopes(seen, scaled[:, some], ~is_output, len(prober.settings))
-        rows += [slopes * scale for slopes in _jacobian_slopes(seen, names)]
+        for own in surveys:
+            rows += _timing_slopes(own, scaled[:, :_PROBES], ~is_output, len(prober.settings))
+            rows += [slopes * features.scale for slopes in _jacobian_slopes(own, names)]
         crest, period = _crest(seen), float(np.median(np.nan_to_num(seen.period, nan=np.inf)))
-    slopes = np.vstack(rows)
-    centred = scaled - scaled.mean(axis=1, keepdims=True)
+    slopes = block_diag(np.vstack(rows), np.eye(len(values) - len(varying)))
+    centred = values - values.mean(axis=1, keepdims=True)
     variances, directions = np.linalg.eigh(slopes @ (centred @ centred.T) @ slopes.T)
     spreads = np.sqrt(np.maximum(variances[::-1][:6], 0) / table.shape[1])
     projection = directions[:, ::-1][:, :6].T @ slopes
-    kinds = _kinds(prober, table, varying)
-    occasions = _occasions(prober, cohort, seen, several=bool((curved > 1e-4).any()))
-    return Behaviour(
-        varying, relative, scale, projection, spreads, *kinds, crest, period, occasions
+    # On any one occasion, a curved output may be zero for some units and not for the others.
+    compared = (
+        occasions[:: len(occasions) // 16] if (curved > 1e-4).any() else [_first(prober, cohort)]
     )
+    kinds = _kinds(prober, table, varying)
+    return Behaviour(features, projection, spreads, *kinds, crest, period, compared)
 
 
-def _occasions(
-    prober: Prober, cohort: Cohort, seen: Survey, *, several: bool
-) -> list[dict[str, float]]:
-    """One will do, unless an output is curved: that may be zero there for some units only."""
-    states = np.median(cohort.first_states(cohort.sample.take(slice(15))), axis=1)[None]
-    if several:
-        states = np.quantile(np.hstack([p.x for p in seen.paths]), [0, 0.25, 0.5, 0.75, 1], axis=1)
+def _features(prober: Prober, table: Floats, occasions: list[dict[str, float]]) -> Features:
+    varying = np.flatnonzero((table != table[:, :1]).any(axis=1))
+    finite = _finite(table[varying])
+    relative = np.asarray((finite > 0).all(axis=1) | (finite < 0).all(axis=1))
+    size = np.fmax(np.sqrt(np.square(finite).mean(axis=1)), 1 / _HUGE)
+    scale = np.where(relative, np.sign(finite[:, 0]), 1) * size
+    some = table[:, :: table.shape[1] // 1024 + 1]
+    by_name = prober.coefficients.by_name(some)
+    thresholds = find_thresholds(prober.system, prober.commands, occasions, by_name, some.shape[1])
+    return Features(prober.coefficients, varying, relative, scale, thresholds)
+
+
+def _finite(table: Floats) -> Floats:
+    return np.where(np.isinf(table), 0, table)
+
+
+def _ends(values: Floats) -> Floats:
+    return np.quantile(_finite(values), [0.02, 0.98])
+
+
+def _first(prober: Prober, cohort: Cohort) -> dict[str, float]:
+    typical = np.median(cohort.first_states(cohort.sample.take(slice(15))), axis=1)
     names = [state.name for state in prober.system.load.states]
-    settings = prober.settings if several else prober.settings[:1]
-    return [{**own, **dict(zip(names, x, strict=False))} for own in settings for x in states]
+    return {**prober.settings[0], **dict(zip(names, typical, strict=True))}
 
 
 def _crest(seen: Survey) -> float:
@@ -137,12 +171,13 @@ def _timing_slopes(seen: Survey, scaled: Floats, moves: Flags, settings: int) ->
 
 
 def _jacobian_slopes(seen: Survey, names: list[str]) -> Iterator[Floats]:
-    """The slopes of each flow, level and rate along the paths, relative to its usual size."""
+    """The slopes of each flow, level, rate and noise along the paths, relative to its size."""
     field, symbols = seen.field, [*map(symbol, names)]
     for path in seen.paths:
         phase, path = field.phase(path), path.take(np.arange(0, len(path), len(path) // 200 + 1))
         functions = [(_FLOW, phase.flow), *((_GUARD, g.region.level) for g in phase.guards)]
         functions += [(_RATE, jump.rate) for jump in phase.jumps if jump.rate]
+        functions += [(_NOISE, phase.noise)]
         for weight, function in functions:
             if function.names.isdisjoint(names):
                 continue
@@ -155,13 +190,15 @@ def _jacobian_slopes(seen: Survey, names: list[str]) -> Iterator[Floats]:
 
 
 @np.errstate(all="ignore")
-def _curvature_slope(seen: Survey, name: str, values: Floats, scaled: Floats) -> float:
-    """A cluster's mean coefficient gives its mean output only if that is linear in it.
+def _bend(seen: Survey, tour: Mapping[str, Floats], name: str, values: Floats) -> float:
+    """The second difference of an output over the range of a coefficient, relative to its size.
 
-    The error grows as the square of the spread, so its root is what acts like a distance.
+    A cluster's mean coefficient misses its mean output by that, times the square of its share of
+    the range. So the root is what acts like a distance.
     """
-    low, high = np.quantile(values, [0.02, 0.98])
-    fields = [seen.field.but({name: value}) for value in (low, (low + high) / 2, high)]
+    (low, high), probes = _ends(values), len(seen.hours)
+    inputs = {key: row[np.arange(probes) * len(row) // probes] for key, row in tour.items()}
+    fields = [seen.field.but({**inputs, name: value}) for value in (low, (low + high) / 2, high)]
     size, bend = np.zeros((2, len(seen.field.system.load.outputs)))
     for path in seen.paths:
         outputs = seen.field.phase(path).outputs
@@ -169,8 +206,7 @@ def _curvature_slope(seen: Survey, name: str, values: Floats, scaled: Floats) ->
         sizes, bends = np.abs([(left + middle + right) / 3, left - 2 * middle + right])
         size += np.where(np.isfinite(sizes), sizes, 0) @ path.weight
         bend += np.where(np.isfinite(bends), bends, 0) @ path.weight
-    slopes = np.sqrt(bend / size) / (np.ptp(np.quantile(scaled, [0.02, 0.98])) / 2)
-    return _CURVED_OUTPUT * float(slopes[np.isfinite(slopes)].max(initial=0))
+    return float((bend / size)[size > 0].max(initial=0))
 
 
 def _kinds(prober: Prober, table: Floats, varying: Integers) -> tuple[dict[int, Floats], int]:

@@ -88,9 +88,11 @@ class Clusterer:
         sums = sum(_sums(prober, behaviour, centres[used], units) for units in batches)
         weight, size, square, miss, *moments = np.asarray(sums)
         divisor = np.where(prober.coefficients.is_output[:, None], weight, size)
-        # What all units share stays exact, and not a mean with a rounding error.
-        means = table[:, :1].repeat(len(used), axis=1)
+        member = table[:, np.unique(label, return_index=True)[1]]
+        means = member.copy()
         means[behaviour.varying] = np.array(moments) / divisor[behaviour.varying]
+        # What a cluster's units share stays exact: a count of 2 never reaches 2.0000000001.
+        means = np.where(np.isclose(means, member, rtol=1e-10, atol=0), member, means)
         spread, unevenness = np.sqrt(miss / size), square * weight / size**2
         return Clusters(cohort, means, weight, spread, unevenness, label)
 

@@ -13,6 +13,8 @@ from hybridagg.scenario.signals import Signal
 Inputs = Mapping[str, float]
 Bounds = Mapping[str, tuple[float, float]]
 
+TOUR = 256
+
 _FEW_VALUES = 8
 _MOST_CORNER_INPUTS = 5
 
@@ -24,6 +26,8 @@ class Conditions:
     """The distinct sets of inputs, one to a column. The first is that of time 0."""
     ramps: Mapping[str, Floats]
     """The inputs that ramp, each with a few of its slopes that stand for the rest."""
+    tour: Floats
+    """Many sets of inputs, which include the values between the ends of ramps and of bounds."""
 
     def values(self, name: str) -> Floats:
         return np.unique(self.table[self.names.index(name)])
@@ -50,14 +54,29 @@ def conditions_of(scenario: Scenario, bounds: Bounds) -> Conditions:
     knots = np.concatenate([[0, scenario.duration], *(signal.times for signal in signals.values())])
     times = np.unique(np.clip(knots, 0, scenario.duration))
     times = np.append(times, np.maximum(times - 1e-8, 0))  # A ramp may end in a jump.
-    table = np.reshape([signal.at(times) for signal in signals.values()], (-1, len(times)))
+    table = _inputs_at(scenario, times)
+    tour = [_inputs_at(scenario, np.linspace(0, scenario.duration, TOUR))]
     rows = [list(signals).index(name) for name in bounds]
+    for row, ends in zip(rows, bounds.values(), strict=True):
+        if np.isfinite(ends).all():
+            tour.append(table[:, :1].repeat(TOUR // 4, axis=1))
+            tour[-1][row] = np.linspace(*ends, TOUR // 4)
     for corner in _corners(list(bounds.values())):
         table = np.column_stack([table, table[:, 0]])
         table[rows, -1] = corner
-    first = np.sort(np.unique(table.round(6), axis=1, return_index=True)[1]) if len(table) else [0]
     ramps = {name: _slopes(s, scenario.duration) for name, s in signals.items() if s.linear}
-    return Conditions(list(signals), table[:, first], ramps)
+    distinct = _distinct(np.hstack([table, *tour]))
+    spaced = np.arange(TOUR) * distinct.shape[1] // TOUR
+    return Conditions(list(signals), _distinct(table), ramps, distinct[:, spaced])
+
+
+def _inputs_at(scenario: Scenario, times: Floats) -> Floats:
+    return np.reshape([signal.at(times) for signal in scenario.inputs.values()], (-1, len(times)))
+
+
+def _distinct(table: Floats) -> Floats:
+    first = np.sort(np.unique(table.round(6), axis=1, return_index=True)[1]) if len(table) else [0]
+    return table[:, first]
 
 
 def _slopes(signal: Signal, duration: float) -> Floats:

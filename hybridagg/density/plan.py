@@ -98,7 +98,7 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
     effort = affordable_share(scenario, system, conditions)
     continuous = isinstance(scheme, RateScheme)
     division = Division(scenario, prober, everyone, conditions, fineness, continuous=continuous)
-    made, commanded = division.first(effort), bool(scenario.commands) and not options.time_step
+    made, commanded = division.first(effort), not options.time_step
     for attempts_left in reversed(range(_ATTEMPTS)):
         groups, scales, probes = _probe(prober, made, conditions.ramps, commanded=commanded)
         values = prober.coefficients.by_name(np.hstack([own.coefficients for own in made]))
@@ -162,7 +162,9 @@ def _prober(scenario: Scenario, everyone: list[Cohort], conditions: Conditions) 
     tallies = separated.load.tallies if everyone[0].steady else []
     moving = [i for i in tallies if any(mode.flow[i] != 0 for mode in separated.load.modes)]
     system = build_system(separated.load, ever_positive, counters, moving)
-    return Prober(system, coefficients, settings, scenario.duration)
+    tour = dict(zip(conditions.names, conditions.tour, strict=True))
+    sent = frozenset(scenario.commands)
+    return Prober(system, coefficients, settings, scenario.duration, tour, sent)
 
 
 def _probe(
@@ -180,7 +182,7 @@ def _probe(
         seen = prober.survey(cohort, units, table)
         owner = np.tile(np.arange(len(own)).repeat(each), settings)
         surveys = [seen]
-        if commanded and seen.missed_a_commanded_mode:
+        if commanded and prober.needs_commanding(seen):
             surveys.append(prober.survey(cohort, units, table, commanded=True))
         aliasing = tuple(measure_aliasing(s, own.weight[owner], settings, ramps) for s in surveys)
         measured.append(measure(seen, owner, own.weight, settings, aliasing, steady=cohort.steady))

@@ -6,7 +6,7 @@ import numpy as np
 
 from hybridagg.arrays import Floats, Values
 from hybridagg.density.cohorts import Coefficients, Cohort
-from hybridagg.density.conditions import Inputs
+from hybridagg.density.conditions import TOUR, Inputs
 from hybridagg.density.phases import System
 from hybridagg.density.survey import Survey, survey
 from hybridagg.scenario.population import Units, typical_states
@@ -22,6 +22,27 @@ class Prober:
     settings: list[Inputs]
     """The first are the inputs at time 0."""
     duration: float
+    tour: dict[str, Floats]
+    """Many values of each input, from all over the run."""
+    commands: frozenset[str]
+    """Those that are sent."""
+
+    def occasions(self, seen: Survey) -> list[dict[str, float]]:
+        """The inputs of the tour, each with a state from anywhere on the paths."""
+        x = np.hstack([path.x for path in seen.paths])
+        hours = np.cumsum(np.concatenate([path.weight for path in seen.paths]))
+        shares = (np.arange(TOUR) + 0.5) * np.sqrt(2) % 1
+        states = x[:, np.searchsorted(hours, shares * hours[-1])]
+        values = self.tour | {s.name: states[i] for i, s in enumerate(self.system.load.states)}
+        return [{name: row[i] for name, row in values.items()} for i in range(TOUR)]
+
+    def needs_commanding(self, seen: Survey) -> bool:
+        """Whether commands take units where probes that are left alone do not go."""
+        phases, visited = self.system.phases, {seen.field.phase(path).mode for path in seen.paths}
+        switches = [s for phase in phases for s in phase.commands if s.command in self.commands]
+        states = len(self.system.load.states)
+        moves = any(axis < states for switch in switches for axis in switch.reset_axes)
+        return moves or any(phases[switch.target].mode not in visited for switch in switches)
 
     def survey(
         self,

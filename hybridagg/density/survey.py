@@ -49,12 +49,6 @@ class Survey:
         period = np.where(self.recurs, self.stay, 0).sum(axis=0)
         return np.where(period > 0, period, np.nan)
 
-    @property
-    def missed_a_commanded_mode(self) -> bool:
-        phases = self.field.system.phases
-        targets = {phases[switch.target].mode for phase in phases for switch in phase.commands}
-        return bool(targets - {phases[path.phase].mode for path in self.paths})
-
     @cached_property
     def late_paths(self) -> list[Parcels]:
         """The paths when the beginning is forgotten: the last cycle, or else the last half."""
