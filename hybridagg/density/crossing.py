@@ -67,6 +67,7 @@ def _lead(field: Field, parcels: Parcels, dt: float) -> Floats:
 
     Sharing out among cells is a diffusion D, which carries some of a stream of speed v back behind
     its source. That adds the units of a stretch D / v, which is half a cell for short steps.
+    Real noise empties the cell before the far guard, which takes as many units out again.
 
     Where jumps move the units, many never flow out again, and a lead would falsify their state.
     There, those that do flow out overshoot by as much, which keeps a tank's energy in balance.
@@ -74,5 +75,9 @@ def _lead(field: Field, parcels: Parcels, dt: float) -> Floats:
     velocity, width = field.velocity(parcels), field.width(parcels)
     cells = np.abs(velocity) * dt / width + 1e-12
     lead: Floats = np.sign(velocity) * width * (cells % 1) * (1 - cells % 1) / (2 * cells)
-    lead[field.phase(parcels).lumped] = 0
+    phase = field.phase(parcels)
+    if axes := phase.noisy_axes:
+        sigma, flow = field.checked(phase.noise, parcels, "The noise"), np.abs(velocity * width)
+        lead[axes] *= flow[axes] / np.maximum(flow[axes] + sigma[axes] ** 2, 1e-300)
+    lead[phase.lumped] = 0
     return lead

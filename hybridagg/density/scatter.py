@@ -4,11 +4,13 @@ It is the same for every scheme.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
+from hybridagg.density.crossing import enter
 from hybridagg.density.deposit import deposit
 from hybridagg.density.field import Field
 from hybridagg.density.parcels import Parcels, Transfers
@@ -28,9 +30,9 @@ def jumps(field: Field, keys: Integers) -> Transfers:
     return deposit(field, moved)
 
 
-def noise(field: Field, keys: Integers) -> Transfers:
+def noise(dt: float, field: Field, keys: Integers) -> Transfers:
     return deposit(
-        field, [hop for cells in field.grid.parcels(keys) for hop in _diffuse(field, cells)]
+        field, [hop for cells in field.grid.parcels(keys) for hop in _diffuse(field, cells, dt)]
     )
 
 
@@ -64,7 +66,7 @@ def _room(field: Field, cells: Parcels, axis: int) -> Floats:
     return np.maximum(room, 0.5)
 
 
-def _diffuse(field: Field, cells: Parcels) -> Iterator[Parcels]:
+def _diffuse(field: Field, cells: Parcels, dt: float) -> Iterator[Parcels]:
     """Central differences. A guard that is nearer than the neighbour takes its place.
 
     The rate to it is higher in proportion, so that the mean stays where it is: that is the
@@ -83,9 +85,9 @@ def _diffuse(field: Field, cells: Parcels) -> Iterator[Parcels]:
                 which = np.flatnonzero((there >= 0) & (there > here) & (rate > 0))
                 distance = np.maximum(here[which] / (here[which] - there[which]), 0)
                 hitting = cells.take(which, rate[which] / np.maximum(distance, _NEAREST_GUARD))
-                x = hitting.x + hop[:, which] * (distance + 1e-7)
-                thin = width[:, which] * (hop[:, which] == 0)
-                yield from settle(field, [fire(field, guard, hitting.but(x=x), thin)])
+                yield from enter(
+                    field, guard, hitting.but(x=hitting.x + hop[:, which] * distance), dt
+                )
                 rate[which] = 0
             yield cells.but(x=end).part(rate)
 
@@ -108,9 +110,12 @@ class Part(NamedTuple):
     """Whether its rates depend on the state."""
 
 
-def random_parts(system: System) -> list[Part]:
-    """They are integrated apart: noise needs many short stages, and jumps have many entries."""
+def random_parts(system: System, dt: float) -> list[Part]:
+    """They are integrated apart: noise needs many short stages, and jumps have many entries.
+
+    `dt` is the scheme's usual step, or 0 for a scheme that is continuous in time.
+    """
     rates = [jump.rate for phase in system.phases for jump in phase.jumps if jump.rate]
     jumping = Part("jumps", jumps, total_jump_rate, any(rate.reads_state for rate in rates))
     noisy = any(phase.noisy_axes for phase in system.phases)
-    return [jumping] * bool(rates) + [Part("noise", noise, _noise_bound)] * noisy
+    return [jumping] * bool(rates) + [Part("noise", partial(noise, dt), _noise_bound)] * noisy

@@ -7,7 +7,6 @@ import pytest
 from density.systems import declare, start, thermostat
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.integrate import quad
 
 import hybridagg as ha
 from hybridagg.density.directory import Directory
@@ -94,24 +93,6 @@ def test_a_cycle_of_dwell_times_alone_has_a_steady_state():
 def test_a_cycle_of_thousands_of_steps_has_a_steady_state():
     solution = ha.solve(thermostat(hours=0.002, step=0.0004))
     assert solution["power_kw"] == pytest.approx(log(1.25) / log(2.5), rel=0.005)
-
-
-@pytest.mark.parametrize(
-    ("output", "mean"),
-    [
-        ("exp(3 * e * x)", quad(lambda e: np.expm1(3 * e) / (3 * e), 0, 1)[0]),
-        ("max(x - e, 0)", 1 / 6),
-        ("(x - e)**2", 1 / 6),
-    ],
-)
-def test_an_output_that_is_curved_in_a_parameter_has_its_mean(output, mean):
-    scenario = declare(
-        {"a": {"flow": {"x": 1}, "outputs": {"power_kw": output}}},
-        ("a", "a", {"when": "x >= 1", "reset": {"x": 0}}),
-        load={"parameters": {"e": {"default": 0}}},
-        population={"file": {"e": (np.arange(500) + 0.5) / 500}},
-    )
-    assert ha.solve(scenario)["power_kw"] / 500 == pytest.approx(mean, rel=0.01)
 
 
 def test_the_same_scenario_in_si_and_in_us_units_gives_the_same_power():

@@ -249,3 +249,19 @@ def test_a_command_reaches_its_share_of_the_eligible_units(scheme):
     solution = ha.solve(scenario, scheme, cell_size={"x": 0.02})
 
     assert solution["units_b"] == pytest.approx([0, 0, *[0.315] * 4, *[0.63] * 5], abs=8e-3)
+
+
+@pytest.mark.parametrize("scheme", ["characteristic", "upwind"])
+@pytest.mark.parametrize("noise_while_on", [0, 0.1])
+def test_noisy_stays_have_their_lengths_on_a_coarse_grid(scheme, noise_while_on):
+    scenario = declare(
+        {
+            "off": {"flow": {"x": 0.3}, "noise": {"x": 0.15}},
+            "on": {"flow": {"x": -0.9}, "noise": {"x": noise_while_on}},
+        },
+        ("off", "on", {"when": "x >= 1"}),
+        ("on", "off", {"when": "x <= 0"}),
+    )
+    solution = ha.solve(scenario, scheme=scheme, cell_size={"x": 0.1}, time_step="1 min")
+    # Noise does not change the mean time of a passage with the flow.
+    assert solution["power_kw"] == pytest.approx(0.25, rel=0.003)

@@ -1,0 +1,106 @@
+"""The default clusters tell units apart wherever a parameter stands in the equations."""
+
+import numpy as np
+import pytest
+from density.systems import declare, start
+from scipy.integrate import quad
+
+import hybridagg as ha
+
+OWN = (np.arange(1000) + 0.5) / 1000
+PRICES = {"steps": [[0, 0], [0.25, 0.13], [0.5, 0.8], [0.75, 0.37]]}
+
+
+def _share(modes, *transitions, own=OWN, price=0, **tables):
+    """The times, and the mean output of units that differ in the parameter `own` alone."""
+    load = {"parameters": {"own": {"default": 0}}, "inputs": {"price": {"default": 0}}}
+    population, inputs = {"file": {"own": own}}, {"price": price}
+    solution = ha.solve(
+        declare(modes, *transitions, load=load, population=population, inputs=inputs, **tables)
+    )
+    return solution.time, solution["power_kw"] / len(own)
+
+
+def _giving(output, flow=0):
+    return {"flow": {"x": flow}, "outputs": {"power_kw": output}}
+
+
+@pytest.mark.parametrize(
+    ("output", "mean"),
+    [
+        ("exp(3 * own * x)", quad(lambda own: np.expm1(3 * own) / (3 * own), 0, 1)[0]),
+        ("max(x - own, 0)", 1 / 6),
+        ("(x - own)**2", 1 / 6),
+        ("3 if x > own else 1", 2),
+    ],
+)
+def test_an_output_that_is_curved_in_a_parameter_has_its_mean(output, mean):
+    _, share = _share({"a": _giving(output, 1)}, ("a", "a", {"when": "x >= 1", "reset": {"x": 0}}))
+    assert share == pytest.approx(mean, rel=0.01)
+
+
+def test_a_droop_with_its_own_onset_follows_a_ramp():
+    time, share = _share(
+        {"a": _giving("max(price - own, 0)")}, price={"ramp": [[0, 0], [1, 1]]}, start=start(x=0)
+    )
+    assert share == pytest.approx(time**2 / 2, abs=0.001)
+
+
+def test_units_switch_at_their_own_prices():
+    _, share = _share(
+        {"running": 0, "shed": 0},
+        ("running", "shed", {"when": "price > own"}),
+        ("shed", "running", {"when": "price < own"}),
+        price=PRICES,
+        start=start(x=0),
+        step=0.25,
+    )
+    assert share == pytest.approx([0, 0.13, 0.8, 0.37, 0.37], abs=1e-6)
+
+
+def test_units_flow_at_their_own_prices():
+    _, share = _share(
+        {"a": _giving("x", "4 if price > own else 0")}, price=PRICES, start=start(x=0), step=0.25
+    )
+    assert share == pytest.approx(np.cumsum([0, 0, 0.13, 0.8, 0.37]), abs=0.002)
+
+
+def test_a_command_reaches_those_within_their_own_limits():
+    _, share = _share(
+        {"deaf": 0, "obeying": 0},
+        ("deaf", "obeying", {"command": "go", "only_if": "x > own"}),
+        start=start(x={"uniform": [0.1, 0.45]}),
+        commands={"go": {"at": [[0, 1]]}},
+    )
+    assert share[-1] == pytest.approx(0.275, abs=0.005)
+
+
+@pytest.mark.parametrize(("reset", "flow"), [("own + 0.2", -1), (1, "-1 / (own + 0.2)")])
+def test_what_a_command_starts_lasts_each_unit_its_own_time(reset, flow):
+    time, share = _share(
+        {"idle": 0, "running": flow},
+        ("idle", "running", {"command": "go", "reset": {"x": reset}}),
+        ("running", "idle", {"when": "x <= 0"}),
+        start=start(x=0),
+        commands={"go": {"at": [[0, 1]]}},
+    )
+    assert share == pytest.approx(np.clip(1.2 - time, 0, 1), abs=0.02)
+
+
+def test_each_unit_counts_to_its_own_whole_number():
+    rng = np.random.default_rng(0)
+    laps, pace = rng.integers(1, 4, 500), rng.uniform(0.8, 1.5, 500)
+    scenario = declare(
+        {"running": "pace", "done": 0},
+        ("running", "done", {"when": "y >= laps"}),
+        ("running", "running", {"when": "x >= 1", "reset": {"x": 0, "y": "y + 1"}}),
+        states="xy",
+        load={"parameters": {"laps": {"default": 1}, "pace": {"default": 1}}},
+        population={"file": {"laps": laps, "pace": pace}},
+        start=start(x={"uniform": [0, 1]}, y=0),
+        hours=3,
+        step=0.5,
+    )
+    solution = ha.solve(scenario)
+    done = np.clip(np.outer(solution.time, pace) - laps + 1, 0, 1).sum(axis=1)
+    assert solution["units_done"] == pytest.approx(done, abs=2)
