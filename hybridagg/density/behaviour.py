@@ -13,6 +13,7 @@ from scipy.linalg import block_diag
 
 from hybridagg.arrays import Flags, Floats, Integers
 from hybridagg.density.cohorts import Coefficients, Cohort
+from hybridagg.density.exploring import explore
 from hybridagg.density.functions import Function
 from hybridagg.density.probing import Prober
 from hybridagg.density.survey import Survey
@@ -28,7 +29,7 @@ _HUGE = 1e30
 
 # How much a relative difference in each counts, where one in the period counts 1.
 _STAY, _SINGLE_STAY, _FIRST_STAY = 0.3, 0.7, 0.3
-_FLOW, _GUARD, _RATE, _NOISE, _CURVED_OUTPUT = 0.1, 0.05, 0.3, 0.3, 0.5
+_FLOW, _GUARD, _RATE, _NOISE, _WALL, _CURVED_OUTPUT = 0.1, 0.05, 0.3, 0.3, 1.0, 0.5
 _ANY_COEFFICIENT, _OUTPUT_WITH_OWN_STATES = 0.02, 0.3
 
 
@@ -83,18 +84,17 @@ class Behaviour:
 
 def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
     """`table` holds the coefficients of the cohort's sample."""
-    some = cohort.sample.take(slice(_PROBES)), table[:, :_PROBES]
-    surveys = [prober.survey(cohort, *some, jolted=True)]
-    if prober.needs_commanding(surveys[0]):
-        surveys.append(prober.survey(cohort, *some, commanded=True))
-    seen, occasions = surveys[0], prober.occasions(surveys[-1])
+    probed = table[:, :_PROBES]
+    seen = prober.survey(cohort, cohort.sample.take(slice(_PROBES)), probed, jolted=True)
+    surveys = [seen, *explore(prober, probed, seen)]
+    occasions = prober.occasions([path for own in surveys for path in own.paths])
     features = _features(prober, table, occasions)
     varying, values = features.varying, features(table)
     names, scaled = [prober.coefficients.names[i] for i in varying], values[: len(varying)]
 
     is_output, curved = prober.coefficients.is_output[varying], np.zeros(len(varying))
     for i in np.flatnonzero(is_output):
-        bends = [_bend(own, prober.tour, names[i], table[varying[i]]) for own in surveys]
+        bends = [_bend(own, prober.touring(own), names[i], table[varying[i]]) for own in surveys]
         curved[i] = _CURVED_OUTPUT * np.sqrt(max(bends)) / (np.ptp(_ends(scaled[i])) / 2 or np.inf)
     output_weight = _ANY_COEFFICIENT if cohort.steady else _OUTPUT_WITH_OWN_STATES
     plain = np.where(is_output, output_weight, _ANY_COEFFICIENT * features.relative + 1e-3)
@@ -104,6 +104,7 @@ def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
         for own in surveys:
             rows += _timing_slopes(own, scaled[:, :_PROBES], ~is_output, len(prober.settings))
             rows += [slopes * features.scale for slopes in _jacobian_slopes(own, names)]
+            rows += [slopes * features.scale for slopes in _wall_slopes(own, names)]
         crest, period = _crest(seen), float(np.median(np.nan_to_num(seen.period, nan=np.inf)))
     slopes = block_diag(np.vstack(rows), np.eye(len(values) - len(varying)))
     centred = values - values.mean(axis=1, keepdims=True)
@@ -189,15 +190,28 @@ def _jacobian_slopes(seen: Survey, names: list[str]) -> Iterator[Floats]:
                     yield weight / size * np.linalg.qr(slopes[:, fine].T, mode="r")
 
 
+def _wall_slopes(seen: Survey, names: list[str]) -> Iterator[Floats]:
+    """The slopes of each bound that probes came to, relative to the range of its state."""
+    field, walls = seen.field, seen.field.system.walls
+    if walls.names.isdisjoint(names) or not seen.paths:
+        return
+    x = np.hstack([path.x for path in seen.paths])
+    met = (np.concatenate([field.walls(path) for path in seen.paths], axis=2) == x).any(axis=2)
+    exact = jacobian(walls.expressions, [*map(symbol, names)])
+    for row, is_met, span in zip(exact, met.flat, np.tile(np.ptp(x, axis=1), 2), strict=True):
+        if is_met and span > 0:
+            slopes = field.evaluate(Function(row, field.system.axes), seen.paths[0])
+            yield _WALL / span * slopes[:, :1].T
+
+
 @np.errstate(all="ignore")
-def _bend(seen: Survey, tour: Mapping[str, Floats], name: str, values: Floats) -> float:
+def _bend(seen: Survey, inputs: Mapping[str, Floats], name: str, values: Floats) -> float:
     """The second difference of an output over the range of a coefficient, relative to its size.
 
     A cluster's mean coefficient misses its mean output by that, times the square of its share of
     the range. So the root is what acts like a distance.
     """
-    (low, high), probes = _ends(values), len(seen.hours)
-    inputs = {key: row[np.arange(probes) * len(row) // probes] for key, row in tour.items()}
+    low, high = _ends(values)
     fields = [seen.field.but({**inputs, name: value}) for value in (low, (low + high) / 2, high)]
     size, bend = np.zeros((2, len(seen.field.system.load.outputs)))
     for path in seen.paths:

@@ -80,7 +80,10 @@ class Clusterer:
             label, total = np.zeros(table.shape[1], np.int64), np.array([_total_weight(cohort)])
             return Clusters(cohort, table[:, :1], total, np.zeros(1), np.ones(1), label)
         places = behaviour(table)
-        importance = cohort.sample.weight * _sizes(prober, behaviour, table)
+        sizes = _sizes(prober, behaviour, table)
+        if len(behaviour.occasions) > 1:  # An output may be most curved where it is small.
+            sizes += sizes.mean()
+        importance = cohort.sample.weight * sizes
         centres = _k_means(places[:_FITTED_ROWS], importance[:_FITTED_ROWS], count, self._seed)
         # A centre that is nearest to no row of the sample would be a cluster without a start.
         used, label = np.unique(_nearest(places, centres), return_inverse=True)

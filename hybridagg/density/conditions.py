@@ -36,15 +36,22 @@ class Conditions:
         """Whether a matrix for each value would cost too much."""
         return len(self.values(name)) > (1 if name in self.ramps else _FEW_VALUES)
 
-    def representatives(self, most: int) -> list[dict[str, float]]:
-        """The first set, and then each time the one that is least like those already chosen."""
+    def representatives(self, usual: int) -> list[dict[str, float]]:
+        """The first set, and then each time the one that is least like those already chosen.
+
+        Up to as many again follow while an input that changes has the same value in them all.
+        """
         ranks = [np.unique(row, return_inverse=True)[1] for row in self.table]
         places = np.reshape([rank / max(rank.max(), 1) for rank in ranks], self.table.shape)
         chosen, distance = [0], np.full(self.table.shape[1], np.inf)
-        while len(chosen) < min(most, self.table.shape[1]):
+        while len(chosen) < min(2 * usual, self.table.shape[1]):
             away = np.square(places - places[:, chosen[-1:]]).sum(axis=0)
             distance = np.minimum(distance, away)
-            chosen.append(int(distance.argmax()))
+            unchanged = places[np.ptp(places[:, chosen], axis=1) == 0]
+            wanted = (unchanged != unchanged[:, :1]).any(axis=0) | (len(chosen) < usual)
+            if not wanted.any():
+                break
+            chosen.append(int((distance * wanted).argmax()))
         return [dict(zip(self.names, self.table[:, i].tolist(), strict=True)) for i in chosen]
 
 

@@ -7,10 +7,12 @@ import numpy as np
 from hybridagg.arrays import Floats, Values
 from hybridagg.density.cohorts import Coefficients, Cohort
 from hybridagg.density.conditions import TOUR, Inputs
-from hybridagg.density.phases import System
+from hybridagg.density.parcels import Parcels
+from hybridagg.density.phases import Switch, System
 from hybridagg.density.survey import Survey, survey
 from hybridagg.scenario.population import Units, typical_states
 
+_STRIDES = 64
 _SETTLING_HOURS = 2000.0
 """For how long, at most, probes are followed on their way to a steady state."""
 
@@ -27,22 +29,32 @@ class Prober:
     commands: frozenset[str]
     """Those that are sent."""
 
-    def occasions(self, seen: Survey) -> list[dict[str, float]]:
+    def touring(self, seen: Survey) -> dict[str, Floats]:
+        """Other inputs for each probe, which take in the whole tour between them."""
+        spaced = (np.arange(len(seen.hours)) * np.sqrt(3) % 1 * TOUR).astype(np.int64)
+        return {name: values[spaced] for name, values in self.tour.items()}
+
+    def occasions(self, paths: list[Parcels]) -> list[dict[str, float]]:
         """The inputs of the tour, each with a state from anywhere on the paths."""
-        x = np.hstack([path.x for path in seen.paths])
-        hours = np.cumsum(np.concatenate([path.weight for path in seen.paths]))
+        x = np.hstack([path.x for path in paths])
+        hours = np.cumsum(np.concatenate([path.weight for path in paths]))
         shares = (np.arange(TOUR) + 0.5) * np.sqrt(2) % 1
         states = x[:, np.searchsorted(hours, shares * hours[-1])]
         values = self.tour | {s.name: states[i] for i, s in enumerate(self.system.load.states)}
         return [{name: row[i] for name, row in values.items()} for i in range(TOUR)]
 
+    def moves_by_command(self, switch: Switch) -> bool:
+        """Whether this is a command that is sent, and that resets a state."""
+        states = len(self.system.load.states)
+        return switch.command in self.commands and any(i < states for i in switch.reset_axes)
+
     def needs_commanding(self, seen: Survey) -> bool:
         """Whether commands take units where probes that are left alone do not go."""
-        phases, visited = self.system.phases, {seen.field.phase(path).mode for path in seen.paths}
-        switches = [s for phase in phases for s in phase.commands if s.command in self.commands]
-        states = len(self.system.load.states)
-        moves = any(axis < states for switch in switches for axis in switch.reset_axes)
-        return moves or any(phases[switch.target].mode not in visited for switch in switches)
+        phases = self.system.phases
+        sent = [s for phase in phases for s in phase.commands if s.command in self.commands]
+        return any(
+            self.moves_by_command(s) or phases[s.target].mode not in seen.modes for s in sent
+        )
 
     def survey(
         self,
@@ -60,10 +72,6 @@ class Prober:
         probes for the first setting begin in that of the second, as when an event ends.
         """
         settings = len(self.settings)
-        values: dict[str, Values] = self.coefficients.by_name(np.tile(table, settings))
-        for name in self.settings[0]:
-            each = np.array([setting[name] for setting in self.settings])
-            values[name] = np.repeat(each, len(units)) if (each != each[0]).any() else each[0]
         states = np.tile(cohort.first_states(units), settings)
         if jolted and cohort.steady and settings > 1:
             states[:, : len(units)] = typical_states(self.system.load, units, self.settings[1])
@@ -71,7 +79,20 @@ class Prober:
         horizon = np.full(states.shape[1], self.duration)
         settling = slice(None if jolted else len(units))
         horizon[settling] = max(self.duration, _SETTLING_HOURS * cohort.steady)
-        stride = self.duration / 64
+        values, stride = self._values(table), self.duration / _STRIDES
         return survey(
             self.system, values, cohort.mode, states, horizon, stride, commanded=commanded
         )
+
+    def follow(self, table: Floats, phase: int, states: Floats) -> Survey:
+        """Probes in the same order that begin in these states, and go on for the run's length."""
+        horizon = np.full(states.shape[1], self.duration)
+        values, stride = self._values(table), self.duration / _STRIDES
+        return survey(self.system, values, phase, states, horizon, stride)
+
+    def _values(self, table: Floats) -> dict[str, Values]:
+        values: dict[str, Values] = self.coefficients.by_name(np.tile(table, len(self.settings)))
+        for name in self.settings[0]:
+            each = np.array([setting[name] for setting in self.settings])
+            values[name] = each.repeat(table.shape[1]) if (each != each[0]).any() else each[0]
+        return values

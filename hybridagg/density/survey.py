@@ -49,6 +49,10 @@ class Survey:
         period = np.where(self.recurs, self.stay, 0).sum(axis=0)
         return np.where(period > 0, period, np.nan)
 
+    @property
+    def modes(self) -> set[int]:
+        return {self.field.phase(path).mode for path in self.paths}
+
     @cached_property
     def late_paths(self) -> list[Parcels]:
         """The paths when the beginning is forgotten: the last cycle, or else the last half."""

@@ -65,6 +65,27 @@ def test_units_flow_at_their_own_prices():
     assert share == pytest.approx(np.cumsum([0, 0, 0.13, 0.8, 0.37]), abs=0.002)
 
 
+def test_each_of_several_inputs_finds_the_units_that_answer_it():
+    gains = np.random.default_rng(0).uniform(0, 2, (3, 1000))
+    pulses = [{"steps": [[0, 0], [1 + 2 * i, 1], [2 + 2 * i, 0]]} for i in range(3)]
+    scenario = declare(
+        {"calm": "a * u + b * v + c * w - 1 + (u + v + w == 0) * -9", "full": 0},
+        ("calm", "full", {"when": "x >= 0.5"}),
+        load={
+            "states": {"x": {"bounds": [0, 1]}},
+            "parameters": {name: {"default": 0} for name in "abc"},
+            "inputs": {name: {"default": 0} for name in "uvw"},
+        },
+        population={"file": dict(zip("abc", gains, strict=True))},
+        inputs=dict(zip("uvw", pulses, strict=True)),
+        start=start(x=0),
+        hours=6,
+        step=2,
+    )
+    full = np.logical_or.accumulate(gains > 1.5).sum(axis=1)
+    assert ha.solve(scenario)["units_full"][1:] == pytest.approx(full, rel=0.05)
+
+
 def test_a_command_reaches_those_within_their_own_limits():
     _, share = _share(
         {"deaf": 0, "obeying": 0},
@@ -85,6 +106,55 @@ def test_what_a_command_starts_lasts_each_unit_its_own_time(reset, flow):
         commands={"go": {"at": [[0, 1]]}},
     )
     assert share == pytest.approx(np.clip(1.2 - time, 0, 1), abs=0.02)
+
+
+def _ending(*ways, **tables):
+    """The share in a last stay of 0.2 to 1.2 h, which units come to by these ways."""
+    modes = {source: _giving(0) for source, _, _ in ways} | {"done": _giving(0)}
+    modes["last"] = _giving(1, "1 / (own + 0.2)")
+    ending = ("last", "done", {"when": "x >= 1"})
+    return _share(modes, *ways, ending, start=start(x=0), hours=1.5, **tables)
+
+
+def test_a_stay_behind_two_commands_has_its_lengths():
+    time, share = _ending(
+        ("idle", "armed", {"command": "arm"}),
+        ("armed", "last", {"command": "go"}),
+        commands={"arm": {"at": [[0, 1]]}, "go": {"at": [[0.1, 1]]}},
+    )
+    assert share[1:] == pytest.approx(np.clip(1.3 - time[1:], 0, 1), abs=0.02)
+
+
+def test_a_stay_behind_a_sequence_of_inputs_has_its_lengths():
+    time, share = _ending(
+        ("idle", "armed", {"when": "price > 1"}),
+        ("armed", "last", {"when": "price < 1"}),
+        price={"steps": [[0, 0], [0.1, 2], [0.2, 0]]},
+    )
+    assert share[2:] == pytest.approx(np.clip(1.4 - time[2:], 0, 1), abs=0.02)
+
+
+def test_a_pause_after_a_command_lasts_each_unit_its_own_time():
+    time, share = _share(
+        {"idle": 0, "paused": 0},
+        ("idle", "paused", {"command": "go"}),
+        ("paused", "idle", {"when": "x > -1", "min_dwell": "own + 0.2"}),
+        start=start(x=0),
+        commands={"go": {"at": [[0, 1]]}},
+    )
+    assert share == pytest.approx(np.clip(1.2 - time, 0, 1), abs=0.025)
+
+
+def test_units_fill_up_to_their_own_bounds():
+    scenario = declare(
+        {"filling": _giving("x", 1)},
+        load={"parameters": {"own": {"default": 1}}, "states": {"x": {"bounds": [-1, "own"]}}},
+        population={"file": {"own": OWN}},
+        start=start(x=0),
+    )
+    solution = ha.solve(scenario)
+    filled = solution.time - solution.time**2 / 2
+    assert solution["power_kw"] / len(OWN) == pytest.approx(filled, abs=0.002)
 
 
 def test_each_unit_counts_to_its_own_whole_number():
