@@ -69,6 +69,8 @@ class Behaviour:
     """The mean square of the first output over the square of its mean: 1 / duty, for a cycle."""
     period: float
     """The usual cycle, or inf."""
+    rests: bool
+    """Whether some of the run's inputs bring cycling units to rest."""
     occasions: list[dict[str, float]]
     """Inputs and states at which to compare the sizes of units."""
 
@@ -116,7 +118,9 @@ def learn_behaviour(prober: Prober, cohort: Cohort, table: Floats) -> Behaviour:
         occasions[:: len(occasions) // 16] if (curved > 1e-4).any() else [_first(prober, cohort)]
     )
     kinds = _kinds(prober, table, varying)
-    return Behaviour(features, projection, spreads, *kinds, crest, period, compared)
+    cycling = np.isfinite(seen.period).reshape(len(prober.settings), -1).mean(axis=1)
+    rests = bool(np.ptp(cycling) > 0.5)
+    return Behaviour(features, projection, spreads, *kinds, crest, period, rests, compared)
 
 
 def _features(prober: Prober, table: Floats, occasions: list[dict[str, float]]) -> Features:

@@ -16,6 +16,7 @@ from hybridagg.scenario.population import Units
 _FINEST_SPREAD = 0.008
 """No more clusters are made than bring the spread of behaviour in each down to about this."""
 _RINGING_CYCLES = 10
+_AFTER_REST = 4
 _FITTED_ROWS = 6000
 
 
@@ -72,6 +73,8 @@ class Clusterer:
         useful = float(np.prod(np.maximum(spreads * fineness / _FINEST_SPREAD, 1)))
         ringing = max(events, 1) * _RINGING_CYCLES * self._behaviour.period / self._prober.duration
         useful *= min(max(ringing, 0.5), 1) ** 0.4 if self._cohort.steady else 1
+        if self._behaviour.rests:  # They forget their phases, and then all begin in step.
+            useful = max(useful, min(_AFTER_REST * useful, most / 2))
         return max(round(min(max(useful, 4) * kinds, most * min(kinds**0.5, 2.5))), kinds)
 
     def make(self, count: int) -> Clusters:

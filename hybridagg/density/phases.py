@@ -25,6 +25,9 @@ MOST_STATES = 3
 MOST_DWELL_TIMES = 4
 """Different ones, on the ways out of one mode."""
 
+_NODES_AT_RANDOM, _NODES_AT_ONCE = (64, 24, 24), (240, 120, 60)
+"""Of a drawn reset, by the number of axes. Where all units may draw at one instant, as for a random
+delay after an outage, each node shows as a stair in the output."""
 _CLOCK = symbol("#clock")
 TALLYING = "#tallying"
 """A factor on the flows of the tallies: 1, or 0 while the steady state is sought."""
@@ -217,6 +220,7 @@ def _switch(
 ) -> Switch:
     reset = {**transition.reset, **clock}
     draws = list(transition.draws.values())
+    sizes = _NODES_AT_ONCE if transition.rate is None else _NODES_AT_RANDOM
     return Switch(
         transition.place,
         target,
@@ -225,7 +229,7 @@ def _switch(
         transition.command,
         list(reset),
         Function(reset.values(), [*axes, *map(symbol, transition.draws)]),
-        quadrature(draws, 64 if len(axes) == 1 else 24) if draws else None,
+        quadrature(draws, sizes[min(len(axes), 3) - 1]) if draws else None,
     )
 
 

@@ -25,6 +25,8 @@ _UNREST = 2e-3
 """The share of units per cycle that may change cells on balance, in a q that counts as steady."""
 _CELLS_PER_STEP_OF_A_CYCLE = 1500
 """With more cells than this, filtering is cheaper than factorising."""
+_PASSES = 8, 8, 8, 200
+"""Of the filter before it gives way to factors, by the number of states. In three they fill in."""
 _CELLS_OF_A_DENSE_CLUSTER = 3000
 """The same where random resets link far cells, which fills the factors of each cluster."""
 
@@ -41,7 +43,8 @@ def steady_state(assembly: Assembly, guess: Floats, inputs: Inputs, dt: float) -
         for _ in range(_FIRST_STEPS):
             q = assembly.step(inputs, dt) @ q
         if _is_dear_to_factorise(plan, len(q), dt):
-            q, is_steady = _filtered(assembly, q, inputs, dt, passes=8)
+            passes = _PASSES[len(plan.scenario.load.states)]
+            q, is_steady = _filtered(assembly, q, inputs, dt, passes)
             if is_steady:
                 return q
     return _filtered(assembly, _solved(assembly, q, inputs, dt), inputs, dt, passes=3)[0]

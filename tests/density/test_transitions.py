@@ -265,3 +265,21 @@ def test_noisy_stays_have_their_lengths_on_a_coarse_grid(scheme, noise_while_on)
     solution = ha.solve(scenario, scheme=scheme, cell_size={"x": 0.1}, time_step="1 min")
     # Noise does not change the mean time of a passage with the flow.
     assert solution["power_kw"] == pytest.approx(0.25, rel=0.003)
+
+
+def test_a_random_delay_lets_units_go_evenly():
+    scenario = declare(
+        {
+            name: {"flow": {"x": "-x", "y": -(name == "waiting")}}
+            for name in ("cut", "waiting", "on")
+        },
+        ("cut", "waiting", {"command": "restore", "reset": {"y": {"uniform": [0, 1]}}}),
+        ("waiting", "on", {"when": "y <= 0"}),
+        states="xy",
+        start=start(x=1, y=0),
+        commands={"restore": {"at": [[0, 1]]}},
+        hours=0.7,
+        step=0.07,
+    )
+    solution = ha.solve(scenario)
+    assert solution["units_on"] == pytest.approx(solution.time, abs=0.005)
