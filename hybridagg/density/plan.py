@@ -62,7 +62,8 @@ class Plan:
     time_step: float
     """The longest step. A longer stretch is cut into equal ones."""
     period: float
-    """The load's usual cycle."""
+    """The load's usual cycle, or else the time for which probes were followed."""
+    cycles: bool
     conditions: Conditions
     probes: list[Parcels]
     """As many points in each phase that units were seen in."""
@@ -129,6 +130,7 @@ def make_plan(scenario: Scenario, scheme: Scheme, bounds: Bounds, fineness: floa
         sized.grid,
         time_step,
         scales.period,
+        bool(scales.cycling.any()),
         conditions,
         probes,
     )

@@ -16,7 +16,7 @@ from hybridagg.errors import InputError
 
 _PATIENCE = 1000
 """The implicit steps towards the steady state are this many cycles long."""
-_FIRST_STEPS = 24
+_FIRST_STEPS, _STEPS_WITHOUT_A_CYCLE = 24, 150
 _LEAK = 5e-4
 """The share of units per cycle that may head for cells that the solution does not cover."""
 _MOST_WIDENINGS = 9
@@ -65,7 +65,8 @@ def _filtered(
     Its coefficients are a Hann window over a few cycles, so q stays non-negative.
     """
     step, per_cycle = assembly.step(inputs, dt), _steps_per_cycle(assembly, dt)
-    window = np.hanning(round(3 * per_cycle) + 2)[1:-1]
+    steps = 3 * per_cycle if assembly.plan.cycles else min(3 * per_cycle, _STEPS_WITHOUT_A_CYCLE)
+    window = np.hanning(round(steps) + 2)[1:-1]
     for _ in range(passes):
         if np.abs(add(step @ q, -q)).sum() * per_cycle <= _UNREST * q.sum():
             return q, True
