@@ -20,6 +20,8 @@ from hybridagg.load.system import Expression
 
 _STEPS = (sympy.core.relational.Relational, sympy.sign, sympy.Heaviside, sympy.floor, sympy.ceiling)
 _CURVES = (sympy.Function, sympy.Min, sympy.Max)
+_MOST_PARTS = 32
+"""Each costs a pass over all units on every occasion, and clusters could not tell more apart."""
 
 # How much the whole range of each counts, where a relative difference in the period counts 1.
 _STEP_IN_AN_INPUT, _STEP_IN_A_STATE, _CURVE_IN_AN_INPUT = 2.0, 0.5, 0.5
@@ -73,6 +75,7 @@ def find_thresholds(
                 weights[part] = _CURVE_IN_AN_INPUT
     if not weights:
         return Thresholds(Kernel([]), [], np.zeros(0))
+    weights = dict(sorted(weights.items(), key=lambda item: -item[1])[:_MOST_PARTS])
     plain = Thresholds(Kernel(weights), occasions, np.ones(len(weights)))
     ranges = np.ptp(np.hstack([*plain.on_occasions(coefficients, units)]), axis=1)
     weight = np.array([*weights.values()]) / np.where(ranges > 0, ranges, np.inf)
