@@ -15,6 +15,7 @@ from hybridagg.density.phases import Switch
 from hybridagg.density.probing import Prober
 from hybridagg.density.survey import Survey
 from hybridagg.density.switching import fire
+from hybridagg.errors import InputError
 
 
 def explore(prober: Prober, table: Floats, first: Survey) -> Iterator[Survey]:
@@ -29,12 +30,22 @@ def explore(prober: Prober, table: Floats, first: Survey) -> Iterator[Survey]:
                 mode = system.phases[switch.target].mode
                 if switch.place in taken or (mode in known and not prober.moves_by_command(switch)):
                     continue
-                if len(able := _able(prober, seen, switch, path)):
-                    states = _entries(prober, seen, switch, able)
-                    pending.append(prober.follow(table, switch.target, states))
-                    new = {mode} | pending[-1].modes - known
+                if onward := _follow(prober, table, seen, switch, path):
+                    new = {mode} | onward.modes - known
                     known, taken = known | new, taken | {switch.place}
-                    yield _only(pending[-1], new)
+                    pending.append(onward)
+                    yield _only(onward, new)
+
+
+def _follow(
+    prober: Prober, table: Floats, seen: Survey, switch: Switch, path: Parcels
+) -> Survey | None:
+    if not len(able := _able(prober, seen, switch, path)):
+        return None
+    try:
+        return prober.follow(table, switch.target, _entries(prober, seen, switch, able))
+    except InputError:
+        return None  # These states and inputs may never meet. If they do, the run itself says so.
 
 
 @np.errstate(all="ignore")
@@ -50,9 +61,14 @@ def _able(prober: Prober, seen: Survey, switch: Switch, path: Parcels) -> Parcel
 
 
 def _entries(prober: Prober, seen: Survey, switch: Switch, able: Parcels) -> Floats:
-    """For each probe, the states after the switch from one of these points."""
+    """For each probe, the states after the switch from one of these points: its own, if it can."""
     probes = np.arange(len(seen.hours))
-    chosen = able.take((probes * np.sqrt(2) % 1 * len(able)).astype(np.int64))
+    units = len(probes) // len(prober.settings)
+    shuffled = np.argsort(np.arange(len(able)) * np.sqrt(2) % 1)
+    point = np.resize(shuffled, units)
+    present, first = np.unique(able.source[shuffled] % units, return_index=True)
+    point[present] = shuffled[first]
+    chosen = able.take(point[probes % units])
     inputs = {name: values[chosen.source] for name, values in prober.touring(seen).items()}
     field = seen.field if switch in seen.crossings else seen.field.but(inputs)
     entered = fire(field, switch, chosen.but(source=probes, cluster=probes))

@@ -174,3 +174,16 @@ def test_each_unit_counts_to_its_own_whole_number():
     solution = ha.solve(scenario)
     done = np.clip(np.outer(solution.time, pace) - laps + 1, 0, 1).sum(axis=1)
     assert solution["units_done"] == pytest.approx(done, abs=2)
+
+
+def test_a_flow_need_only_be_defined_where_each_unit_enters_its_mode():
+    time, share = _share(
+        {"idle": _giving(0), "running": _giving(1, "sqrt(x - own + 0.04)"), "done": _giving(0)},
+        ("idle", "running", {"command": "go"}),
+        ("running", "done", {"when": "x >= own + 0.21"}),
+        own=OWN / 2,
+        start=start(x="own"),
+        commands={"go": {"at": [[0, 1]]}},
+        step=0.25,
+    )
+    assert share == pytest.approx(1.0 * (time < 2 * (0.25**0.5 - 0.04**0.5)), abs=0.02)
