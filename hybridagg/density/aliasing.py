@@ -90,16 +90,18 @@ def _slip(seen: Survey, weight: Floats, ramps: Mapping[str, Floats]) -> float:
     field, slips = seen.field, [0.0]
     for guard, met in seen.crossings.items():
         level = guard.region.level
-        if set(guard.region.axes) & set(field.phase(met).noisy_axes):
-            continue  # Noise leaves no units next to a guard.
-        for name in level.names & ramps.keys():
+        ramping = level.names & ramps.keys()
+        # Noise leaves no units next to a guard.
+        if not ramping or set(guard.region.axes) & set(field.phase(met).noisy_axes):
+            continue
+        surface = field.surface(guard.region, met)
+        approach = (surface.normal * field.velocity(met)[surface.axes]).sum(axis=0)
+        rise = field.main_output(fire(field, guard, met)) - field.main_output(met)
+        for name in ramping:
             push = Function([derivative(level.expressions[0], symbol(name))], field.system.axes)
-            surface = field.surface(guard.region, met)
-            approach = (surface.normal * field.velocity(met)[surface.axes]).sum(axis=0)
             pace = np.abs(np.outer(ramps[name], field.evaluate(push, met)[0] / approach))
             # No unit catches up within a step with a guard that is twice as fast.
             wrong = np.maximum(1 - np.abs(pace - 1), 0) / 2
-            rise = field.main_output(fire(field, guard, met)) - field.main_output(met)
             slips.append(np.nansum(wrong * np.abs(rise) * weight[met.source], axis=1).max())
     return float(max(slips))
 

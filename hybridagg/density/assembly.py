@@ -54,8 +54,8 @@ class Assembly:
         self.plan, self.cells, self._any_cell = plan, cells, any_cell or cells.fixed
         self._couplings, self.memory = Memory(), Memory()
         self._lately_used: set[Hashable] = set()
-        _, dt = plan.steps(plan.scenario.output_step)
-        self._random_parts = random_parts(plan.system, dt * isinstance(plan.scheme, StepScheme))
+        dt = plan.usual_step if isinstance(plan.scheme, StepScheme) else 0
+        self._random_parts = random_parts(plan.system, dt)
 
     def switching(self, inputs: Inputs) -> Coupling:
         """S, the switching of units that are beyond a guard."""

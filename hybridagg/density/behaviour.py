@@ -90,8 +90,9 @@ def _slopes(
     is_output, curved = prober.coefficients.is_output[varying], np.zeros(len(varying))
     rows: list[Floats] = []
     for seen in surveys:
+        inputs = prober.touring(seen)
         for i in np.flatnonzero(is_output):
-            slope = output_slope(seen, prober.touring(seen), names[i], table[varying[i]], scaled[i])
+            slope = output_slope(seen, inputs, names[i], table[varying[i]], scaled[i])
             curved[i] = max(curved[i], slope)
         if not is_output.all():
             rows += timing_slopes(seen, scaled[:, :_PROBES], ~is_output, len(prober.settings))

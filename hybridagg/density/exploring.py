@@ -16,6 +16,7 @@ from hybridagg.density.probing import Prober
 from hybridagg.density.survey import Survey
 from hybridagg.density.switching import fire
 from hybridagg.errors import InputError
+from hybridagg.scenario.sampling import turns
 
 
 def explore(prober: Prober, table: Floats, first: Survey) -> Iterator[Survey]:
@@ -64,7 +65,7 @@ def _entries(prober: Prober, seen: Survey, switch: Switch, able: Parcels) -> Flo
     """For each probe, the states after the switch from one of these points: its own, if it can."""
     probes = np.arange(len(seen.hours))
     units = len(probes) // len(prober.settings)
-    shuffled = np.argsort(np.arange(len(able)) * np.sqrt(2) % 1)
+    shuffled = np.argsort(turns(np.arange(len(able))))
     point = np.resize(shuffled, units)
     present, first = np.unique(able.source[shuffled] % units, return_index=True)
     point[present] = shuffled[first]

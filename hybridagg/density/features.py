@@ -20,13 +20,13 @@ class Features:
     relative: Flags
     """For each of them, whether it keeps its sign, so that its logarithm is used."""
     scale: Floats
-    thresholds: Thresholds
+    thresholds: Thresholds | None
 
     def __call__(self, table: Floats) -> Floats:
         """A row for each coefficient that varies, and then one for each threshold."""
         scaled = _finite(table[self.varying]) / self.scale[:, None]
         scaled[self.relative] = np.log(np.maximum(scaled[self.relative], 1 / HUGE))
-        if not len(self.thresholds.weight):
+        if self.thresholds is None:
             return scaled
         shares = self.thresholds(self.coefficients.by_name(table), table.shape[1])
         return np.vstack([scaled, shares])

@@ -17,6 +17,7 @@ from hybridagg.density.parcels import Parcels, Transfers, join, merge
 from hybridagg.density.plan import Group, Plan
 from hybridagg.density.survey import points
 from hybridagg.density.switching import CROWD, settle
+from hybridagg.scenario.sampling import turns
 from hybridagg.scenario.signals import INSTANT
 
 _START_POINTS = 2**18
@@ -84,7 +85,7 @@ def _along_cycle(field: Field, group: Group) -> Transfers:
 def _thinned(paths: list[Parcels]) -> list[Parcels]:
     """Probes that wander without a cycle leave far more strides than a guess needs."""
     strides = np.bincount(np.concatenate([path.cluster for path in paths]))
-    luck = [np.arange(len(path)) * np.sqrt(2) % 1 * strides[path.cluster] for path in paths]
+    luck = [turns(np.arange(len(path))) * strides[path.cluster] for path in paths]
     return merge(
         p.take(np.flatnonzero(u < _MOST_STRIDES)) for p, u in zip(paths, luck, strict=True)
     )

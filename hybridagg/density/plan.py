@@ -74,6 +74,11 @@ class Plan:
     def steps(self, dt: float) -> tuple[int, float]:
         return equal_steps(dt, self.time_step)
 
+    @property
+    def usual_step(self) -> float:
+        """The step between two rows, where no input or command cuts it."""
+        return self.steps(self.scenario.output_step)[1]
+
     @cached_property
     def blending(self) -> Blending:
         calm = is_calm(self.scenario, self.system, self.conditions)

@@ -11,6 +11,7 @@ from hybridagg.density.parcels import Parcels
 from hybridagg.density.phases import Switch, System
 from hybridagg.density.survey import Survey, survey
 from hybridagg.scenario.population import Units, typical_states
+from hybridagg.scenario.sampling import turns
 
 _STRIDES = 64
 _SETTLING_HOURS = 2000.0
@@ -31,14 +32,14 @@ class Prober:
 
     def touring(self, seen: Survey) -> dict[str, Floats]:
         """Other inputs for each probe, which take in the whole tour between them."""
-        spaced = (np.arange(len(seen.hours)) * np.sqrt(3) % 1 * TOUR).astype(np.int64)
+        spaced = (turns(np.arange(len(seen.hours)), root_of=3) * TOUR).astype(np.int64)
         return {name: values[spaced] for name, values in self.tour.items()}
 
     def occasions(self, paths: list[Parcels]) -> list[dict[str, float]]:
         """The inputs of the tour, each with a state from anywhere on the paths."""
         x = np.hstack([path.x for path in paths])
         hours = np.cumsum(np.concatenate([path.weight for path in paths]))
-        shares = (np.arange(TOUR) + 0.5) * np.sqrt(2) % 1
+        shares = turns(np.linspace(0.5, TOUR - 0.5, TOUR))
         states = x[:, np.searchsorted(hours, shares * hours[-1])]
         values = self.tour | {s.name: states[i] for i, s in enumerate(self.system.load.states)}
         return [{name: row[i] for name, row in values.items()} for i in range(TOUR)]

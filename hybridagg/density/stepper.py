@@ -29,7 +29,7 @@ def first_density(plan: Plan) -> tuple[Assembly, Floats]:
     scenario, assembly = plan.scenario, Assembly(plan, Cells(plan.grid))
     inputs, q = scenario.inputs_at(0), assembly.place(first_units(plan))
     if plan.groups[0].clusters.cohort.steady:
-        q = steady_state(assembly, q, inputs, plan.steps(scenario.output_step)[1])
+        q = steady_state(assembly, q, inputs, plan.usual_step)
     if plan.has_arrivals:
         q = add(q, Inflow(plan).at(assembly, inputs, 0))
     return assembly, q
@@ -64,7 +64,7 @@ class DensityStepper:
         return {
             "clusters": plan.cluster_count,
             "cells": max(self._most_cells, len(self.q)),
-            "time_step": plan.steps(plan.scenario.output_step)[1],
+            "time_step": plan.usual_step,
         }
 
     def apply(

@@ -11,6 +11,7 @@ from hybridagg.density.grid import TRIMMED
 from hybridagg.density.parcels import POINT, Parcels, Transfers, join, merge
 from hybridagg.density.phases import Switch
 from hybridagg.errors import InputError
+from hybridagg.scenario.sampling import turns
 
 MOST_SWITCHES_AT_ONCE = 1000
 CROWD = POINT + 1
@@ -69,7 +70,7 @@ def _draw(parcels: Parcels, values: Floats, chances: Floats) -> tuple[Parcels, F
         parent, node = np.divmod(np.arange(pairs), len(chances))
         return parcels.take(parent, chances[node]), values[:, node]
     if is_crowd:
-        luck = np.arange(len(parcels)) * np.sqrt(2) % 1  # They are many, and take turns.
+        luck = turns(np.arange(len(parcels)))  # They are many, and take turns.
     else:
         # Its own digits choose a point's node, so that it never depends on its company.
         luck = np.sin(1e4 * (parcels.x.sum(axis=0) + parcels.weight + parcels.left)) * 1e6 % 1

@@ -39,7 +39,7 @@ class Thresholds:
         total = np.zeros((len(self.weight), units))
         for values in self.on_occasions(coefficients, units):
             total += values
-        return total * self.weight[:, None] / max(len(self.occasions), 1)
+        return total * self.weight[:, None] / len(self.occasions)
 
     def on_occasions(self, coefficients: Mapping[str, Values], units: int) -> Iterator[Floats]:
         for occasion in self.occasions:
@@ -53,7 +53,7 @@ def find_thresholds(
     occasions: list[dict[str, float]],
     coefficients: Mapping[str, Values],
     units: int,
-) -> Thresholds:
+) -> Thresholds | None:
     """`coefficients` are those of some units, with a scalar for each that they share."""
     varying = {name for name, values in coefficients.items() if np.ndim(values)}
     inputs = {
@@ -61,10 +61,11 @@ def find_thresholds(
     }
     counters = {system.axes[i].name for i in system.counters}  # No cell blurs these either.
     inputs, states, weights = inputs | counters, {a.name for a in system.axes} - counters, {}
+    known = {*coefficients, *occasions[0]}
     for expression, is_guard in _expressions(system, commands):
         for part in sympy.preorder_traversal(expression):
             names, is_step = names_in([part]), isinstance(part, _STEPS)
-            if names.isdisjoint(varying) or not names <= {*coefficients, *occasions[0]}:
+            if names.isdisjoint(varying) or not names <= known:
                 continue
             if names & states:
                 if is_step and not is_guard:  # The timing of the probes shows where a guard stands.
@@ -74,7 +75,7 @@ def find_thresholds(
             elif names & inputs and (part.is_Pow or isinstance(part, _CURVES)):
                 weights[part] = _CURVE_IN_AN_INPUT
     if not weights:
-        return Thresholds(Kernel([]), [], np.zeros(0))
+        return None
     weights = dict(sorted(weights.items(), key=lambda item: -item[1])[:_MOST_PARTS])
     plain = Thresholds(Kernel(weights), occasions, np.ones(len(weights)))
     ranges = np.ptp(np.hstack([*plain.on_occasions(coefficients, units)]), axis=1)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
-from hybridagg.arrays import Floats
+from hybridagg.arrays import Floats, Integers
 
 _SMALLEST_SHARE = 2.0**-53
 
@@ -23,6 +23,15 @@ def even_shares(dimension: int, size: int) -> Floats:
     for axis in shares:
         base = int(sympy.nextprime(base))
         axis[np.argsort(_radical_inverses(base, size))] = midpoints
+    return shares
+
+
+def turns(places: Floats | Integers, root_of: int = 2) -> Floats:
+    """A share from 0 to 1 for each place in a queue, so that any run of places spreads evenly.
+
+    Sequences that are used together need roots of different primes.
+    """
+    shares: Floats = places * np.sqrt(root_of) % 1
     return shares
 
 

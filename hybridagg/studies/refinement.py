@@ -89,7 +89,7 @@ def _spelt_out(scenario: Scenario, scheme: Any) -> SolverOptions:
         scenario.solver,
         clusters=scenario.solver.clusters or max(len(group.clusters) for group in plan.groups),
         cell_size={**sizes, **scenario.solver.cell_size},
-        time_step=plan.steps(scenario.output_step)[1],
+        time_step=plan.usual_step,
     )
 
 
