@@ -21,7 +21,7 @@ from hybridagg.results.scores import score
 from hybridagg.runs import PARTICLES
 from hybridagg.scenario.scenario import Scenario
 
-INVENTED = Path(__file__).resolve().parents[1] / "tests" / "density" / "loads"
+INVENTED = Path(__file__).resolve().parents[1] / "tests" / "grid" / "loads"
 BUNDLED = ("phev", "water-heater", "cold-load-pickup", "refrigerator", "dryer", "washer")
 UNITS = 500_000
 """In each of the two simulations, at least."""

@@ -14,7 +14,7 @@ import numpy as np
 from markdown_tables import header, row
 
 import hybridagg as ha
-from hybridagg.density.scheme import Scheme
+from hybridagg.grid.scheme import Scheme
 from hybridagg.plugins import load_scheme, scheme_names
 
 FOLDER = Path(__file__).resolve().parents[2] / "shared" / "cases"

@@ -10,9 +10,9 @@ if TYPE_CHECKING:
     from hybridagg.control.envelope import envelope as envelope
     from hybridagg.control.planning import Plan as Plan
     from hybridagg.control.planning import plan as plan
-    from hybridagg.density.model import Model as Model
     from hybridagg.errors import InputError as InputError
     from hybridagg.errors import ResultWarning as ResultWarning
+    from hybridagg.linear.model import Model as Model
     from hybridagg.load.reader import define_load as define_load
     from hybridagg.load.reader import read_load as read_load
     from hybridagg.load.system import Load as Load
@@ -39,7 +39,7 @@ _HOMES = {
     "Envelope": "control.envelope",
     "InputError": "errors",
     "Load": "load.system",
-    "Model": "density.model",
+    "Model": "linear.model",
     "Plan": "control.planning",
     "ResultWarning": "errors",
     "Scenario": "scenario.scenario",

@@ -1,7 +1,8 @@
 """What a caller asks for, checked: the scenario under the caller's options, and its scheme."""
 
 import numbers
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,20 +12,28 @@ from hybridagg.plugins import load_scheme, scheme_names
 from hybridagg.runs import PARTICLES, UNITS, ParticleScheme
 from hybridagg.scenario.keys import MOST_UNITS, whole_number
 from hybridagg.scenario.reader import read_scenario, read_solver
-from hybridagg.scenario.scenario import GRID_KEYS, Scenario
+from hybridagg.scenario.scenario import GRID_KEYS, Scenario, SolverOptions
 
 DEFAULT_SCHEME = "characteristic"
 """Of whatever needs a grid. A prediction that asks for none is made by particles."""
-_DENSITY_ONLY = ("clusters", "cell_size", "tolerance")
+_DENSITY_ONLY = ("clusters", "cell_size", "max_cells", "grid", "tolerance")
+
+Overrides = Mapping[str, Any]
+"""The solver's options that a caller has set, as given. They override the scenario's."""
+
+
+def overrides_in(arguments: Mapping[str, Any]) -> Overrides:
+    """Those among the arguments of a public function. Its scheme is looked up by itself."""
+    names = (item.name for item in fields(SolverOptions) if item.name != "scheme")
+    return {name: arguments[name] for name in names if arguments.get(name) is not None}
 
 
 def prepare(
     source: Scenario | str | Path,
     scheme: Any,
-    copies: int,
+    copies: int = 1,
+    given: Overrides | None = None,
     default: str = DEFAULT_SCHEME,
-    /,
-    **options: Any,
 ) -> tuple[Scenario, Any, int]:
     """The scenario under the caller's options, its scheme object, and the checked copies.
 
@@ -35,8 +44,7 @@ def prepare(
         cause = "only a run or a sweep takes a network, and this works on one population alone"
         fix = "Remove [network]; in Python, give scenario.replace({'network': None})"
         raise scenario.document.error("network", cause, fix)
-    given = {key: value for key, value in options.items() if value is not None}
-    scenario = _overridden(scenario, given)
+    scenario = _overridden(scenario, given := given or {})
     if scheme is None and scenario.solver.scheme is None and not scenario.solver.grid_keys:
         scheme = default
     scheme = find_scheme(scenario, scheme)
@@ -83,10 +91,13 @@ def find_scheme(scenario: Scenario, scheme: Any = None) -> Any:
     return load_scheme(scheme)
 
 
-def _overridden(scenario: Scenario, given: dict[str, Any]) -> Scenario:
+def _overridden(scenario: Scenario, given: Overrides) -> Scenario:
     if isinstance(step := given.get("time_step"), numbers.Real):
         given = {**given, "time_step": f"{step} h"}  # In a file it would be in the load's unit.
-    read = read_solver(Section(given, ""), scenario.load, scenario.duration)
+    read = read_solver(Section(dict(given), ""), scenario.load, scenario.duration)
     changes = {key: getattr(read, key) for key in given}
-    changes["cell_size"] = {**scenario.solver.cell_size, **read.cell_size}
+    # By state, the caller's size or bins take the place of either in the scenario.
+    for key in ("cell_size", "grid"):
+        own, named = getattr(scenario.solver, key), {*read.cell_size, *read.grid}
+        changes[key] = {n: v for n, v in own.items() if n not in named} | getattr(read, key)
     return replace(scenario, solver=replace(scenario.solver, **changes))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
@@ -53,10 +54,9 @@ def begin_density(scenario: Scenario, scheme: Any, refinement: float = 1.0) -> S
             cause = f"'{scheme.name}' does not apply to this scenario of '{scenario.load.name}'"
             raise InputError(cause, "See 'hybridagg list' for what it needs", place="scheme")
         return scheme.begin(scenario)
-    from hybridagg.density.model import begin  # Slow to import, and particles need none of it.
+    from hybridagg.grid.building import Grids  # Slow to import, and particles need none of it.
 
-    stepper: Stepper = begin(scenario, scheme, refinement)
-    return stepper
+    return Grids(scenario, scheme).stepper(refinement)
 
 
 def begin_units(scenario: Scenario, copies: int = 1) -> Stepper:
@@ -71,10 +71,28 @@ def solve_once(
     """One run with a scheme object, under `scenario.solver`. Only particles heed its tolerance."""
     if isinstance(scheme, ParticleScheme):
         return solve_particles(scenario)
-    started, restart = time.perf_counter(), partial(begin_density, scenario, scheme, refinement)
-    stepper = restart()
+    started = time.perf_counter()
+    stepper = begin_density(scenario, scheme, refinement)
+    solution = run_stepper(scenario, scheme, refinement, stepper, at_row)
+    if scenario.solver.check and not isinstance(scheme, Rival):
+        from hybridagg.grid.checking import Reference, warn_if_large
+
+        warn_if_large(scenario, error := Reference(scenario).error_of(solution.table))
+        solution = replace(solution, estimated_error=error)
+    return replace(solution, details={**solution.details, "seconds": time.perf_counter() - started})
+
+
+def run_stepper(
+    scenario: Scenario,
+    scheme: Any,
+    refinement: float,
+    stepper: Stepper,
+    at_row: Watcher | None = None,
+) -> Solution:
+    """The run of a stepper that `begin_density` gives for the first three arguments."""
     table = timeline.run(scenario, stepper, at_row=at_row)
-    details = {**getattr(stepper, "details", {}), "seconds": time.perf_counter() - started}
+    restart = partial(begin_density, scenario, scheme, refinement)
+    details = getattr(stepper, "details", {})
     return Solution(scenario, scheme.name, table, stepper.integrals(), details, restart)
 
 

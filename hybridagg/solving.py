@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hybridagg.errors import InputError
-from hybridagg.preparing import as_scenario, prepare
+from hybridagg.errors import InputError, warn
+from hybridagg.preparing import Overrides, as_scenario, overrides_in, prepare
 from hybridagg.results.solution import Solution
 from hybridagg.runs import (
     PARTICLES,
@@ -26,7 +26,7 @@ from hybridagg.scenario.stepping import Stepper
 
 if TYPE_CHECKING:
     from hybridagg.control.controller import Policy
-    from hybridagg.density.model import Model
+    from hybridagg.linear.model import Model
 
 
 def solve(
@@ -36,10 +36,13 @@ def solve(
     clusters: int | None = None,
     cell_size: Mapping[str, float | str] | None = None,
     time_step: float | str | None = None,
+    max_cells: int | None = None,
+    grid: Mapping[str, Mapping[str, Any]] | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
     copies: int = 1,
     controller: Policy | None = None,
+    check: bool | None = None,
 ) -> Solution:
     """Run a scenario, which may also be a path or a bundled name.
 
@@ -49,40 +52,40 @@ def solve(
     Arguments that are given override the scenario's `[solver]`.
 
     - `scheme`: a name from `hybridagg list`, or a scheme object. "units" simulates each unit.
-      The default is "particles", or "characteristic" if one of the next three asks for a grid.
+      The default is "particles", or "characteristic" if one of the next five asks for a grid.
     - `clusters`: how many groups of like units to follow.
     - `cell_size`: by state, a number in its declared unit, or such as "0.1 degC".
     - `time_step`: the longest step, in hours or such as "30 s".
+    - `max_cells`: take the best grid that has at most so many cells.
+    - `grid`: by state, exactly these cells, as in `{"x": {"range": [0, 1], "bins": 40}}`.
     - `tolerance`: refine until the estimated error, as a share of the mean power, is below this.
       For particles it is 0.005 by default.
     - `seed`: for the solver's random numbers. The population has its own.
     - `copies`: the unit simulator gives the mean of so many copies of each unit.
     - `controller`: a function from an observation to commands, in place of that of `[control]`.
+    - `check`: False spares a run on a grid the particles that measure its `estimated_error`.
 
     Bad input raises an `InputError`. What may make the result misleading draws a `ResultWarning`.
     """
-    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
-    scenario = as_scenario(scenario)
+    given, scenario = overrides_in(locals()), as_scenario(scenario)
     if "network" in scenario.document.data:
         from hybridagg.network.running import solve_network
 
-        return solve_network(scenario, scheme, copies, controller, tolerance=tolerance, **options)
+        return solve_network(scenario, scheme, copies, controller, given)
     if controller is not None or "control" in scenario.document.data:
         from hybridagg.control.loop import solve_controlled
 
-        return solve_controlled(
-            scenario, scheme, copies, controller, tolerance=tolerance, **options
-        ).solution
-    scenario, scheme, copies = prepare(
-        scenario, scheme, copies, PARTICLES, tolerance=tolerance, **options
-    )
+        return solve_controlled(scenario, scheme, copies, controller, given).solution
+    scenario, scheme, copies = prepare(scenario, scheme, copies, given, PARTICLES)
     if scheme is None:
         return simulate(scenario, copies)
-    if scenario.solver.tolerance is None or isinstance(scheme, ParticleScheme):
-        return solve_once(scenario, scheme)
-    from hybridagg.tolerance import solve_to_tolerance
+    if (tolerance := scenario.solver.tolerance) and not isinstance(scheme, Rival):
+        from hybridagg.tolerance import solve_to_tolerance
 
-    return solve_to_tolerance(scenario, scheme, scenario.solver.tolerance)
+        return solve_to_tolerance(scenario, scheme, tolerance)
+    if tolerance and not isinstance(scheme, ParticleScheme):
+        warn(f"'{scheme.name}' has nothing to refine, so the tolerance is not used.")
+    return solve_once(scenario, scheme)
 
 
 def make_stepper(
@@ -92,6 +95,8 @@ def make_stepper(
     clusters: int | None = None,
     cell_size: Mapping[str, float | str] | None = None,
     time_step: float | str | None = None,
+    max_cells: int | None = None,
+    grid: Mapping[str, Mapping[str, Any]] | None = None,
     seed: int | None = None,
     copies: int = 1,
 ) -> Stepper:
@@ -105,8 +110,7 @@ def make_stepper(
     The default scheme is "characteristic". The scenario's later inputs and its commands are the
     caller's to apply.
     """
-    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
-    scenario, scheme, copies = prepare(scenario, scheme, copies, **options)
+    scenario, scheme, copies = prepare(scenario, scheme, copies, overrides_in(locals()))
     return begin_units(scenario, copies) if scheme is None else begin_density(scenario, scheme)
 
 
@@ -117,6 +121,8 @@ def assemble(
     clusters: int | None = None,
     cell_size: Mapping[str, float | str] | None = None,
     time_step: float | str | None = None,
+    max_cells: int | None = None,
+    grid: Mapping[str, Mapping[str, Any]] | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
     bounds: Mapping[str, tuple[float | str, float | str]] | None = None,
@@ -129,37 +135,34 @@ def assemble(
     The cells cover the scenario's inputs, and any wider `bounds`: by input, its least and its
     greatest value. The other arguments are those of `solve`.
     """
-    from hybridagg.density.model import build_model
+    scenario, scheme = _for_matrices(scenario, scheme, overrides_in(locals()))
+    from hybridagg.linear.model import build_model
 
-    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
-    scenario, scheme = _for_matrices(scenario, scheme, tolerance=tolerance, **options)
     return build_model(scenario, scheme, bounds, _refinement(scenario, scheme))
 
 
-def assemble_to_export(scenario: Scenario, scheme: Any, **options: Any) -> Model:
+def assemble_to_export(scenario: Scenario, scheme: Any, given: Overrides) -> Model:
     """As `assemble`, but what cannot be exported is refused as soon as that is known."""
-    from hybridagg.density.exporting import check_size, check_steps
-    from hybridagg.density.model import Model, require_matrices
-    from hybridagg.density.plan import make_plan
-    from hybridagg.density.reach import explore
+    from hybridagg.grid.building import Grids, errors_in
+    from hybridagg.linear.export import check_size, check_steps
+    from hybridagg.linear.model import Model, require_matrices
 
-    scenario, scheme = _for_matrices(scenario, scheme, **options)
+    scenario, scheme = _for_matrices(scenario, scheme, given)
     require_matrices(scheme)
     check_steps(scenario, scenario.solver.time_step)
-    try:
-        plan = make_plan(scenario, scheme, {}, _refinement(scenario, scheme))
-        check_size(plan)
-        return Model(*explore(plan))
-    except InputError as error:
-        raise error.at(scenario.file) from None
+    grids, refinement = Grids(scenario, scheme), _refinement(scenario, scheme)
+    if not scenario.solver.max_cells:
+        with errors_in(scenario):
+            check_size(grids.discretise(refinement))
+    return Model(*grids.fixed(refinement))
 
 
 def _for_matrices(
-    scenario: Scenario | str | Path, scheme: Any, **options: Any
+    scenario: Scenario | str | Path, scheme: Any, given: Overrides
 ) -> tuple[Scenario, Any]:
-    from hybridagg.density.model import use_a_linear_scheme
+    from hybridagg.linear.model import use_a_linear_scheme
 
-    scenario, scheme, _ = prepare(scenario, scheme, 1, **options)
+    scenario, scheme, _ = prepare(scenario, scheme, 1, given)
     if scheme is None or isinstance(scheme, Rival):
         which = "The unit simulator" if scheme is None else f"The model '{scheme.name}'"
         raise InputError(f"{which} has no matrices", use_a_linear_scheme(), place="scheme")

@@ -1,12 +1,12 @@
 """The bundled finite-volume schemes, and the names that a scheme of your own may rely on."""
 
-from hybridagg.density.characteristics import follow
-from hybridagg.density.crossing import crossing_share, enter
-from hybridagg.density.deposit import deposit
-from hybridagg.density.field import Field
-from hybridagg.density.operators import Operator, Product, runge_kutta, stable_steps
-from hybridagg.density.parcels import Parcels, Transfers
-from hybridagg.density.scheme import RateScheme, Semidiscrete, StepScheme
+from hybridagg.grid.mesh.parcels import Parcels, Transfers
+from hybridagg.grid.operators import Operator, Product, runge_kutta, stable_steps
+from hybridagg.grid.scheme import RateScheme, Semidiscrete, StepScheme
+from hybridagg.grid.transport.boundary import crossing_share, enter
+from hybridagg.grid.transport.characteristics import follow
+from hybridagg.grid.transport.deposit import deposit
+from hybridagg.grid.transport.field import Field
 
 __all__ = [
     "Field",

@@ -1,10 +1,10 @@
 """Follow each cell along the flow for a whole step, and share it out where it lands."""
 
-from hybridagg.density.characteristics import follow
-from hybridagg.density.deposit import deposit
-from hybridagg.density.field import Field
-from hybridagg.density.parcels import Parcels, Transfers
-from hybridagg.density.scheme import StepScheme
+from hybridagg.grid.mesh.parcels import Parcels, Transfers
+from hybridagg.grid.scheme import StepScheme
+from hybridagg.grid.transport.characteristics import follow
+from hybridagg.grid.transport.deposit import deposit
+from hybridagg.grid.transport.field import Field
 
 
 class Characteristic(StepScheme):

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 import hybridagg as ha
-from hybridagg.kernel.program import THREADS, make_program
+from hybridagg.kernel.program import make_program
+from hybridagg.kernel.threads import THREADS
 from hybridagg.particles.sampling import STEP_TOLERANCE
 from hybridagg.plugins import scheme_names
 from hybridagg.preparing import find_scheme

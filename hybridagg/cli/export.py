@@ -19,18 +19,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from hybridagg.cli import paths
     from hybridagg.files.matrices import ENDINGS
+    from hybridagg.preparing import overrides_in
     from hybridagg.scenario.reader import read_scenario
     from hybridagg.solving import assemble_to_export
 
     scenario = read_scenario(arguments.scenario)
     paths.check_outputs({"--out": (arguments.out, ENDINGS)}, paths.input_files(scenario))
     with options.naming_flags(arguments):
-        model = assemble_to_export(
-            scenario,
-            arguments.scheme,
-            tolerance=arguments.tolerance,
-            **options.resolution(arguments),
-        )
+        given = overrides_in({"tolerance": arguments.tolerance, **options.resolution(arguments)})
+        model = assemble_to_export(scenario, arguments.scheme, given)
     model.export(arguments.out)
     size = f"{len(model.start):,} cells, {Path(arguments.out).stat().st_size / 1e6:,.1f} MB"
     say(f"{scenario.name}: the matrices of {model.scheme.name} are in {arguments.out} ({size})")

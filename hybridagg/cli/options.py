@@ -19,6 +19,8 @@ def add_solver(parser: argparse.ArgumentParser) -> None:
     add_resolution(parser)
     add_tolerance(parser)
     add("--copies", metavar="N", default=1, help="with --scheme units: the mean of N of each unit")
+    wording = "do not measure a grid's error against particles"
+    add("--no-check", dest="check", action="store_false", default=None, help=wording)
 
 
 def add_tolerance(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +30,7 @@ def add_tolerance(parser: argparse.ArgumentParser) -> None:
 
 def solver(arguments: argparse.Namespace) -> dict[str, Any]:
     """The keywords for `solve`, which checks the values."""
-    plain = ("scheme", "tolerance", "copies")
+    plain = ("scheme", "tolerance", "copies", "check")
     return {**{key: getattr(arguments, key) for key in plain}, **resolution(arguments)}
 
 
@@ -44,6 +46,7 @@ def add_resolution(parser: argparse.ArgumentParser) -> None:
         help="a cell's size along a state; repeat it for each state",
     )
     add("--time-step", metavar="TIME", help="the longest step, such as '30 s'")
+    add("--max-cells", metavar="N", help="take the best grid that has at most so many cells")
     add("--seed", metavar="N", help="for the solver's random numbers")
 
 
@@ -65,6 +68,7 @@ def resolution(arguments: argparse.Namespace) -> dict[str, Any]:
         "clusters": arguments.clusters,
         "cell_size": sizes or None,
         "time_step": arguments.time_step,
+        "max_cells": arguments.max_cells,
         "seed": arguments.seed,
     }
 

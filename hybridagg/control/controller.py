@@ -14,7 +14,7 @@ from hybridagg.control.settings import Tuning, read_tuning
 from hybridagg.control.variants import check_controllable
 from hybridagg.errors import InputError
 from hybridagg.files.documents import Section
-from hybridagg.preparing import DEFAULT_SCHEME, find_scheme, prepare
+from hybridagg.preparing import DEFAULT_SCHEME, Overrides, find_scheme, overrides_in, prepare
 from hybridagg.runs import ParticleScheme, Rival, begin_density
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.stepping import Stepper, check_signals
@@ -57,10 +57,10 @@ def inverse(seen: Observation) -> dict[str, float]:
 
 
 def prepare_model(
-    source: Scenario | str | Path, scheme: Any, **options: Any
+    source: Scenario | str | Path, scheme: Any, given: Overrides
 ) -> tuple[Scenario, Any]:
     """The scenario and the scheme of a model: a density, even if the simulator is asked for."""
-    scenario, default, _ = prepare(source, DEFAULT_SCHEME, 1, **options)
+    scenario, default, _ = prepare(source, DEFAULT_SCHEME, 1, {**given, "check": False})
     if (scheme := find_scheme(scenario, scheme)) is None or isinstance(scheme, ParticleScheme):
         scheme = default
     if isinstance(scheme, Rival):
@@ -86,12 +86,12 @@ class Controller:
         clusters: int | None = None,
         cell_size: Mapping[str, float | str] | None = None,
         time_step: float | str | None = None,
+        max_cells: int | None = None,
+        grid: Mapping[str, Mapping[str, Any]] | None = None,
         seed: int | None = None,
         **keys: Any,
     ) -> None:
-        scenario, scheme = prepare_model(
-            scenario, scheme, clusters=clusters, cell_size=cell_size, time_step=time_step, seed=seed
-        )
+        scenario, scheme = prepare_model(scenario, scheme, overrides_in(locals()))
         check_controllable(scenario)
         if policy is not None and not callable(policy):
             fix = "Give a function that takes an observation and returns commands"
@@ -189,7 +189,7 @@ class Controller:
 def _estimator(scenario: Scenario, scheme: Any, tuning: Tuning) -> Estimator:
     if tuning.estimator == "kalman":
         from hybridagg.control.kalman import Kalman
-        from hybridagg.density.model import build_model
+        from hybridagg.linear.model import build_model
 
         return Kalman(build_model(scenario, scheme), tuning.output)
     kind = {"offset": Offset, "correction": Correction, "none": Estimator}[tuning.estimator]

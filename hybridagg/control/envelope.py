@@ -21,6 +21,7 @@ from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
 from hybridagg.files.extras import require
 from hybridagg.files.output import write_csv
+from hybridagg.preparing import overrides_in
 from hybridagg.progress import progress
 from hybridagg.results.labels import label, unit_in_name, words
 from hybridagg.results.summary import aligned, duration, number
@@ -101,6 +102,8 @@ def envelope(
     clusters: int | None = None,
     cell_size: Mapping[str, float | str] | None = None,
     time_step: float | str | None = None,
+    max_cells: int | None = None,
+    grid: Mapping[str, Mapping[str, Any]] | None = None,
     seed: int | None = None,
     **keys: Any,
 ) -> Envelope:
@@ -109,8 +112,7 @@ def envelope(
     A duration is hours, or such as "30 min"; by default they run from 15 min to 4 h. The keywords
     are those of `plan`, but for goal and stop. A ceiling caps the rebound of reductions only.
     """
-    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
-    scenario, scheme = prepare_model(scenario, scheme, **options)
+    scenario, scheme = prepare_model(scenario, scheme, overrides_in(locals()))
     for key in {"goal", "stop"} & set(keys):
         raise InputError("An envelope sets this itself", "Give `durations`", place=key)
     with naming_keywords(keys):

@@ -14,7 +14,7 @@ from scipy import sparse
 from hybridagg.arrays import Floats, Integers
 from hybridagg.control.coarsening import switching_axes
 from hybridagg.control.estimators import Estimator
-from hybridagg.density.model import Model
+from hybridagg.linear.model import Model
 
 _BINS_PER_STATE = (1, 24, 7, 4)
 """By the number of states that the transitions read."""

@@ -14,7 +14,7 @@ from hybridagg.control.plant import Plants, drive
 from hybridagg.control.settings import Settings, Tuning, is_planned, read_settings
 from hybridagg.control.variants import with_commands
 from hybridagg.errors import InputError, warn
-from hybridagg.preparing import prepare
+from hybridagg.preparing import Overrides, prepare
 from hybridagg.results.events import stretches
 from hybridagg.runs import UNITS, begin_density
 from hybridagg.scenario import timeline
@@ -86,13 +86,12 @@ def solve_controlled(
     scheme: Any,
     copies: int,
     policy: Policy | None,
+    given: Overrides,
     traced: str | None = None,
-    /,
-    **options: Any,
 ) -> Outcome:
     """`copies` and `traced` are the plant's. The scheme and the options are the model's."""
     plants = Plants(prepare(scenario, UNITS, copies)[2], traced)
-    scenario, scheme = prepare_model(scenario, scheme, **options)
+    scenario, scheme = prepare_model(scenario, scheme, given)
     if scenario.solver.tolerance is not None:
         warn("A run under control does not use the tolerance. Set clusters or cell_size instead.")
     if is_planned(scenario):

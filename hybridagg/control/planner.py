@@ -14,9 +14,8 @@ from hybridagg.control.optimiser import TOLERANCE, Problem, optimise
 from hybridagg.control.stages import AT_START, MEAN, POWERS, Stages
 from hybridagg.control.trajectory import Trajectory, roll_out
 from hybridagg.control.variants import with_commands, with_signals
-from hybridagg.density.model import build_model
 from hybridagg.errors import InputError, warn
-from hybridagg.load.system import Load
+from hybridagg.linear.model import build_model
 from hybridagg.scenario import timeline
 from hybridagg.scenario.keys import SHORTEST_TIME
 from hybridagg.scenario.scenario import Scenario
@@ -34,7 +33,7 @@ class Planner:
         settings, (begin, *_, release, end) = goal.settings, goal.marks
         window = np.array([begin, release])
         usual = _moved(settings.believed, goal.held, window, 1)
-        usual = replace(usual, duration=end, load=_with_full_lockouts(usual.load))
+        usual = replace(usual, duration=end)
         # Cells are sized for the units' usual cycle, but must reach as far as dimming takes them.
         usual = for_planning(in_steps_of(usual, goal.period), scheme, goal.dimmed)
         levered = _moved(usual, goal.dimmed, window, 1)
@@ -99,15 +98,6 @@ class Planner:
         stepper = self.model.stepper()
         timeline.run(replace(self.model.scenario, inputs=scenario.inputs), stepper, until=time)
         return stepper.q
-
-
-def _with_full_lockouts(load: Load) -> Load:
-    """A lockout's clock starts in the middle of the first of about 16 cells, and so ends early.
-
-    A plan would count on units that are still locked at its broadcast.
-    """
-    longer = (replace(t, min_dwell=t.min_dwell * 33 / 32) for t in load.transitions)
-    return replace(load, transitions=tuple(longer))
 
 
 def _ranges(*scenarios: Scenario) -> dict[str, tuple[float, float]]:

@@ -17,7 +17,7 @@ from hybridagg.control.planner import Planner, period_prices, scheduled
 from hybridagg.control.plant import Plants, drive
 from hybridagg.control.stages import MEAN
 from hybridagg.control.variants import naming_keywords, with_control
-from hybridagg.preparing import prepare
+from hybridagg.preparing import overrides_in, prepare
 from hybridagg.results.solution import Solution
 from hybridagg.runs import UNITS, solve_once
 from hybridagg.scenario.scenario import Scenario, SolverOptions
@@ -63,6 +63,8 @@ def plan(
     clusters: int | None = None,
     cell_size: Mapping[str, float | str] | None = None,
     time_step: float | str | None = None,
+    max_cells: int | None = None,
+    grid: Mapping[str, Mapping[str, Any]] | None = None,
     seed: int | None = None,
     **keys: Any,
 ) -> Plan:
@@ -73,8 +75,7 @@ def plan(
     comfort, notice, release, period and the rest.
     """
     started = time.perf_counter()
-    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
-    scenario, scheme = prepare_model(scenario, scheme, **options)
+    scenario, scheme = prepare_model(scenario, scheme, overrides_in(locals()))
     with naming_keywords(keys):
         goal = read_goal(with_control(scenario, keys))
     planner = Planner(goal, scheme)

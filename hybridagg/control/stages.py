@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.density.model import Model
-from hybridagg.density.operators import Product
+from hybridagg.grid.operators import Product
+from hybridagg.linear.model import Model
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.timeline import intervals

@@ -4,16 +4,16 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
 from contextlib import closing
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hybridagg.arrays import Floats, Values
-from hybridagg.errors import InputError, warn
+from hybridagg.errors import warn
 from hybridagg.kernel.draws import tabulate
 from hybridagg.kernel.equations import Equations, write_equations
 from hybridagg.kernel.lanes import Lanes, flatten
@@ -22,10 +22,11 @@ from hybridagg.kernel.motion import accuracy
 from hybridagg.kernel.particles import GROUPS, Particles, Settings
 from hybridagg.kernel.readout import column_count
 from hybridagg.kernel.step import ARRAYS, advance
+from hybridagg.kernel.threads import thread_count, thread_pool
 from hybridagg.load.system import Load
 
-THREADS, BACKEND = "HYBRIDAGG_THREADS", "HYBRIDAGG_KERNEL"
-"""Environment variables: the most threads to use, and "numpy" to run without compiling."""
+BACKEND = "HYBRIDAGG_KERNEL"
+"""The environment variable that is "numpy" to run without compiling."""
 WIDTH = 8
 """Lanes in a compiled block. It is the same on every processor, and so is the order of sums."""
 SMALLEST_CHUNK, LARGEST_CHUNK = 1024, 8192
@@ -52,8 +53,7 @@ class Program:
 
     @cached_property
     def _compiled(self) -> Callable[..., None] | None:
-        with _compiling:
-            return None if os.environ.get(BACKEND) == "numpy" else _compile(self.equations)
+        return None if wants_numpy() else _compile(self.equations)
 
     @cached_property
     def instructions(self) -> int:
@@ -86,12 +86,12 @@ class Program:
         """
         eq, rows, size = self.equations, int(settings.rows), len(particles)
         settings = settings._replace(
-            tolerance=self.tolerance, segments=len(segments), stride=_whole_blocks(rows)
+            tolerance=self.tolerance, segments=len(segments), stride=whole_blocks(rows)
         )
         shared = {"settings": np.array(settings, float), "segments": np.ravel(segments)}
         shared |= {"draws": self.draws, "stop": np.zeros(1)}
         given = [parameters[name.name] for name in eq.parameters]
-        length = _whole_blocks(min(max(size // 16, SMALLEST_CHUNK), LARGEST_CHUNK))
+        length = whole_blocks(min(max(size // 16, SMALLEST_CHUNK), LARGEST_CHUNK))
         chunks = _Chunks(flatten(particles), given, length)
         task = partial(_run_chunk, self._compiled, eq, shared, settings.stride, chunks)
         sums = np.zeros((GROUPS, column_count(eq), settings.stride))
@@ -136,7 +136,7 @@ def _run_chunk(
     first: int,
 ) -> dict[str, Floats]:
     count = min(chunks.length, len(chunks.fields[0]) - first)
-    lanes, padded = _whole_blocks(count), None
+    lanes, padded = whole_blocks(count), None
     if lanes > count or not compiled:
         # The lanes that fill up the last block weigh nothing, and never arrive.
         padded = np.pad(chunks.arrays(first, count), [(0, 0), (0, lanes - count)])
@@ -159,7 +159,7 @@ def _run_chunk(
     return memory
 
 
-def _whole_blocks(count: int) -> int:
+def whole_blocks(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
@@ -184,27 +184,21 @@ def _trace(eq: Equations) -> Module:
 
 @lru_cache(64)
 def _compile(eq: Equations) -> Callable[..., None] | None:
+    return compile_or_warn(_trace(eq))
+
+
+def compile_or_warn(code: Module) -> Callable[..., None] | None:
+    """The machine code, or None where the system allows none."""
     try:
-        return compile_step(_trace(eq))
+        with _compiling:
+            return compile_step(code)
     except OSError as error:
         warn(f"The kernel runs on numpy, which is many times slower, as compiling failed: {error}.")
         return None
 
 
-def thread_count() -> int:
-    if not (given := os.environ.get(THREADS)):
-        affinity = getattr(os, "sched_getaffinity", None)
-        return len(affinity(0)) if affinity else os.cpu_count() or 1
-    if not (given.isdecimal() and len(given) < 5 and int(given) > 0):
-        cause = f"'{given[:20]}' is not a number of threads"
-        raise InputError(cause, "Give a whole number from 1 to 9999, or unset it", place=THREADS)
-    return int(given)
-
-
-@cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """One for each process, since a fork inherits no threads."""
-    return ThreadPoolExecutor(threads, "hybridagg")
+def wants_numpy() -> bool:
+    return os.environ.get(BACKEND) == "numpy"
 
 
 def _in_order(
@@ -212,7 +206,7 @@ def _in_order(
 ) -> Generator[dict[str, Floats], None, None]:
     """The tasks' results. The caller's thread only waits, so that Ctrl-C reaches it at once."""
     threads = thread_count()
-    pool, started = _pool(os.getpid(), threads), deque[Future[dict[str, Floats]]]()
+    pool, started = thread_pool(), deque[Future[dict[str, Floats]]]()
     try:
         for index in range(len(tasks)):
             started += map(pool.submit, tasks[index + len(started) : index + 4 * threads])

@@ -23,7 +23,7 @@ from hybridagg.particles.replicates import (
     estimate,
     warn_above_tolerance,
 )
-from hybridagg.preparing import prepare
+from hybridagg.preparing import Overrides, prepare
 from hybridagg.results.solution import Solution
 from hybridagg.runs import PARTICLES, UNITS, ParticleScheme, begin_density, begin_units
 from hybridagg.scenario.scenario import Scenario
@@ -40,7 +40,7 @@ class _Member:
 
 
 def solve_network(
-    scenario: Scenario, scheme: Any, copies: int, policy: Policy | None, **options: Any
+    scenario: Scenario, scheme: Any, copies: int, policy: Policy | None, options: Overrides
 ) -> NetworkSolution:
     """The scheme and the copies hold for every population; the rest for the scenario's own."""
     started = time.perf_counter()
@@ -92,18 +92,18 @@ def _member(
     scheme: Any,
     copies: int,
     policy: Policy | None,
-    options: Mapping[str, Any],
+    options: Overrides,
 ) -> _Member:
     if policy or placed.controlled:
         _refuse_tolerance(options)
         placed.refuse_sensing()
         # A controller reads only its population's power, so it can run before the network does.
-        outcome = solve_controlled(placed.scenario, scheme, copies, policy, POWER, **options)
+        outcome = solve_controlled(placed.scenario, scheme, copies, policy, options, POWER)
         runs = outcome.controlled, outcome.uncontrolled
         played, plain = (_recorded(placed, run) for run in runs)
         return _Member(played, plain, outcome.solution)
     scenario = at_nominal(placed, float(study.net.f_hz))
-    scenario, scheme, copies = prepare(scenario, scheme, copies, PARTICLES, **options)
+    scenario, scheme, copies = prepare(scenario, scheme, copies, options, PARTICLES)
     if isinstance(scheme, ParticleScheme):
         return _member_of_particles(placed, scenario)
     _refuse_tolerance(options)
@@ -120,7 +120,7 @@ def _member(
     return _Member(sensing, record(placed, scenario, stepper), solution)
 
 
-def _refuse_tolerance(options: Mapping[str, Any]) -> None:
+def _refuse_tolerance(options: Overrides) -> None:
     if options.get("tolerance") is not None:
         cause = "On a network, only particles without a controller can be solved to a tolerance"
         raise InputError(cause, "Leave it out, and set the clusters", place="tolerance")

@@ -8,7 +8,6 @@ import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.errors import warn
-from hybridagg.hearing import held_warnings
 from hybridagg.particles import columns
 from hybridagg.particles.ensemble import Ensemble, join
 from hybridagg.particles.sampling import draw_batch, table_rows
@@ -17,6 +16,7 @@ from hybridagg.particles.stepper import ParticleStepper
 from hybridagg.progress import progress
 from hybridagg.results.scores import main_column, relative_error
 from hybridagg.scenario.scenario import Scenario
+from hybridagg.warning_capture import held_warnings
 
 TOLERANCE = 0.005
 FIRST_BATCH = 30_000
@@ -133,10 +133,6 @@ def _work(scenario: Scenario, ensemble: Ensemble, steps: float) -> float:
     return steps * ensemble.program.instructions + 20 * len(scenario.load.columns) * rows + 1
 
 
-def _most_work(scenario: Scenario) -> float:
-    return MOST_WORK * (PATIENCE if scenario.solver.tolerance else 1)
-
-
 def _request(wanted: float) -> int:
     return math.ceil(min(max(wanted, SMALLEST_BATCH), LARGEST_BATCH))
 
@@ -151,12 +147,16 @@ def batch(scenario: Scenario, request: int, *numbers: int) -> Ensemble:
     return draw_batch(scenario, request, rng)
 
 
-def estimate(scenario: Scenario, *, for_stepper: bool = False) -> Estimate:
+def estimate(
+    scenario: Scenario, most_work: float | None = None, *, for_stepper: bool = False
+) -> Estimate:
     """Run batches until the error is within the tolerance, or a limit is reached.
 
     A stepper has to hold all batches at once, and cannot pass over a stationary stretch.
     """
     tolerance, total = scenario.solver.tolerance or TOLERANCE, Estimate(scenario)
+    most_work = most_work or MOST_WORK * (PATIENCE if scenario.solver.tolerance else 1)
+    most_particles = MOST_STEPPED if for_stepper else MOST_PARTICLES
     wanted: float = first_request(scenario)
     changing = for_stepper or scenario.start or scenario.arrivals or scenario.load.tallies
     quiet = 0 if changing else quiet_rows(scenario)
@@ -165,7 +165,7 @@ def estimate(scenario: Scenario, *, for_stepper: bool = False) -> Estimate:
             request = _request(wanted)
             ensemble = batch(scenario, request, len(total.requests))
             while not total.requests and request > SMALLEST_BATCH:
-                if (fits := _affordable(scenario, ensemble, quiet)) >= 1:
+                if (fits := most_work / _expected_work(scenario, ensemble, quiet)) >= 1:
                     break
                 request = _request(0.95 * min(request, fits * len(ensemble)))
                 ensemble = batch(scenario, request, 0)
@@ -173,7 +173,7 @@ def estimate(scenario: Scenario, *, for_stepper: bool = False) -> Estimate:
                 report = _overall(update, sum(total.requests), request, wanted)
                 run = play(scenario, ensemble, report, quiet * ensemble.on_cycles)
             total.add(request, ensemble, run)
-            wanted = _more(total, tolerance, MOST_STEPPED if for_stepper else MOST_PARTICLES)
+            wanted = _more(total, tolerance, most_work, most_particles)
     for message in messages:
         warn(message)
     return total
@@ -193,23 +193,23 @@ def _overall(
     return lambda share: update((done + share * request) / (done + max(wanted, request)))
 
 
-def _affordable(scenario: Scenario, ensemble: Ensemble, quiet: int) -> float:
-    """How many times this batch fits into the limit on work, by a run of a few of its particles."""
+def _expected_work(scenario: Scenario, ensemble: Ensemble, quiet: int) -> float:
+    """Of this batch, by a run of a few of its particles."""
     if not len(pilot := ensemble.spread(_PILOT)):
-        return math.inf
+        return 1
     with progress(1, "Running") as update:
         steps = play(scenario, pilot, update, quiet * pilot.on_cycles).steps
-    return _most_work(scenario) / _work(scenario, ensemble, steps * len(ensemble) / len(pilot))
+    return _work(scenario, ensemble, steps * len(ensemble) / len(pilot))
 
 
-def _more(total: Estimate, tolerance: float, most_particles: int) -> float:
+def _more(total: Estimate, tolerance: float, most_work: float, most_particles: int) -> float:
     """What to ask of further batches, if the error falls as one over the root of their size."""
     trusted = total.degrees >= FEWEST_DEGREES or total.error < tolerance / 20
     if trusted and total.bound <= tolerance:
         return 0
     # At most tripled, since an early estimate is rough.
     growth = min(max((total.bound / tolerance) ** 2 - 1, 1 / 3), 2)
-    room = min(_most_work(total.scenario) / total.work, most_particles / total.particles) - 1
+    room = min(most_work / total.work, most_particles / total.particles) - 1
     # A sample of a table's rows would spoil the batches that have all of them.
     rows = table_rows(total.scenario)
     least = rows if max(total.requests) >= rows else 0

@@ -37,12 +37,12 @@ def segment(
     return np.array([row + [(chances or {}).get(name, 0.0) for name in load.commands]], float)
 
 
-def segments(scenario: Scenario, first_row: int = 0) -> Floats:
-    """The run from a row on, cut where an input changes its course, at commands, and at windows."""
+def segments(scenario: Scenario, first_row: int = 0, cuts: Floats | None = None) -> Floats:
+    """The run from a row on, cut at the inputs' knots, at commands, at windows and at `cuts`."""
     load, rows, end = scenario.load, scenario.times[first_row::WINDOW], scenario.duration
     signals = [scenario.inputs[given.name] for given in load.inputs]
     events = [s.times for s in signals] + [c.times for c in scenario.commands.values()]
-    times = np.unique(np.concatenate([rows, [end], *events]))
+    times = np.unique(np.concatenate([rows, [end], *events, [] if cuts is None else cuts]))
     times = times[(times >= rows[0]) & (times <= end + INSTANT)]
     begins = times[np.append(True, np.diff(times) > INSTANT)]
     columns = [begins, np.append(begins[1:] + OVERRUN, end + READING)]

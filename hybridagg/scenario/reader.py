@@ -1,6 +1,8 @@
 """From a scenario file, or keywords that mirror one, to a checked scenario."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import fields, replace
 from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Any
@@ -15,12 +17,12 @@ from hybridagg.scenario.context import Context
 from hybridagg.scenario.inputs_reader import read_commands, read_inputs
 from hybridagg.scenario.keys import LARGEST_SEED, finite_number, length_of_time, whole_number
 from hybridagg.scenario.population_reader import read_population, read_start
-from hybridagg.scenario.scenario import Scenario, SolverOptions
+from hybridagg.scenario.scenario import Bins, Scenario, SolverOptions
 from hybridagg.scenario.schedules import difference_unit
 from hybridagg.scenario.signals import INSTANT
 
 MOST_STEPS = 5_000_000
-MOST_CLUSTERS = 1_000_000
+MOST_CLUSTERS, MOST_CELLS = 1_000_000, 1_000_000_000
 _KEYS = (
     *("format", "name", "description", "load", "duration", "output_step", "start_time"),
     *("time_zone", "population", "start", "inputs", "weather", "arrivals", "commands", "solver"),
@@ -172,11 +174,14 @@ def _read_calendar(document: Section) -> tuple[datetime | None, tzinfo | None]:
 
 def read_solver(section: Section, load: Load, duration: float) -> SolverOptions:
     """A `[solver]` table, or the arguments that override one."""
-    section.only("scheme", "clusters", "cell_size", "time_step", "tolerance", "seed")
+    section.only(*(item.name for item in fields(SolverOptions)))
     given: dict[str, Any] = {}
     if "scheme" in section.data:
         given["scheme"] = section.text("scheme")
-    for key, least, most in (("clusters", 1, MOST_CLUSTERS), ("seed", 0, LARGEST_SEED)):
+    if not isinstance(check := section.data.get("check", True), bool):
+        raise section.error("check", "it is neither true nor false", "Give one of the two")
+    counts = ("clusters", 1, MOST_CLUSTERS), ("max_cells", 1, MOST_CELLS), ("seed", 0, LARGEST_SEED)
+    for key, least, most in counts:
         if key in section.data:
             given[key] = whole_number(section, key, least, most)
     if "time_step" in section.data:
@@ -193,4 +198,21 @@ def read_solver(section: Section, load: Load, duration: float) -> SolverOptions:
     for name, size in cell_size.items():
         if size <= 0:
             raise sizes.error(name, f"the size of a cell is {size:g}", "Give a positive size")
-    return SolverOptions(cell_size=cell_size, **given)
+    (tables := section.section("grid")).only(*units)
+    grid = {name: _read_bins(tables.section(name), units[name]) for name in tables.data}
+    for name in sorted(grid.keys() & cell_size.keys()):
+        raise tables.error(name, "the state has a cell_size too", "Give only one of the two")
+    return SolverOptions(cell_size=cell_size, grid=grid, check=check, **given)
+
+
+def _read_bins(section: Section, unit: str | None) -> Bins:
+    section.only("range", "bins")
+    ends, fix = section.require("range"), "Give the lower end and then the upper, as in [70, 80]"
+    if not (isinstance(ends, list | tuple) and len(ends) == 2):
+        raise section.error("range", "it is not a pair", fix)
+    low, high = (
+        finite_number(replace(section, data={"range": end}), "range", 0, unit) for end in ends
+    )
+    if not 0 < high - low < math.inf:
+        raise section.error("range", f"{low:g} is not below {high:g}", fix)
+    return Bins(low, high, whole_number(section, "bins", 1, MOST_CELLS))

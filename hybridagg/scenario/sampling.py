@@ -3,11 +3,13 @@
 import itertools
 import zlib
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
-from hybridagg.arrays import Floats, Integers
+from hybridagg.arrays import Floats
 
 _SMALLEST_SHARE = 2.0**-53
 
@@ -41,7 +43,7 @@ def _primes() -> Iterator[int]:
     return filter(sympy.isprime, itertools.count(2))
 
 
-def turns(places: Floats | Integers, root_of: int = 2) -> Floats:
+def turns(places: NDArray[Any], root_of: int = 2) -> Floats:
     """A share from 0 to 1 for each place in a queue, so that any run of places spreads evenly.
 
     Sequences that are used together need roots of different primes.

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,16 @@ from hybridagg.scenario.context import Context
 from hybridagg.scenario.population import Population, Start
 from hybridagg.scenario.signals import Impulses, Signal
 
-GRID_KEYS = ("clusters", "cell_size", "time_step")
+GRID_KEYS = ("clusters", "cell_size", "time_step", "max_cells", "grid")
 """The solver's options that set a grid's resolution."""
+
+
+class Bins(NamedTuple):
+    """Equal cells along a state, from `low` to `high` in its declared unit."""
+
+    low: float
+    high: float
+    bins: int
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,11 @@ class SolverOptions:
     time_step: float | None = None
     tolerance: float | None = None
     seed: int | None = None
+    max_cells: int | None = None
+    grid: Mapping[str, Bins] = field(default_factory=dict)
+    """By name of the state."""
+    check: bool = True
+    """Whether a run on a grid is held against particles."""
 
     @property
     def grid_keys(self) -> list[str]:

@@ -12,9 +12,8 @@ import numpy as np
 
 from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.documents import Section
-from hybridagg.hearing import held_warnings
 from hybridagg.plugins import load_scheme, scheme_names
-from hybridagg.preparing import DEFAULT_SCHEME, find_scheme, known_schemes, prepare
+from hybridagg.preparing import DEFAULT_SCHEME, find_scheme, known_schemes, overrides_in, prepare
 from hybridagg.progress import progress
 from hybridagg.results.comparison import Comparison, Entry, Reference
 from hybridagg.results.scores import main_column, score
@@ -25,6 +24,7 @@ from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.stepping import Stepper
 from hybridagg.studies.references import expected_units, find_reference
 from hybridagg.studies.refinement import MOST_LEVELS, STUDIES, Level, levels_of, with_orders
+from hybridagg.warning_capture import held_warnings
 
 ALL = "all"
 _USUAL = (DEFAULT_SCHEME, "upwind")
@@ -47,6 +47,8 @@ def compare(
     clusters: int | None = None,
     cell_size: Mapping[str, float | str] | None = None,
     time_step: float | str | None = None,
+    max_cells: int | None = None,
+    grid: Mapping[str, Mapping[str, Any]] | None = None,
     seed: int | None = None,
 ) -> Comparison:
     """Run a scenario with several schemes, and score one `column` of each: by default the power.
@@ -56,8 +58,9 @@ def compare(
     several `levels` of "cells", "time_step", "clusters", all "together", or the "trade" between
     clusters and cells. The other arguments are those of `solve`.
     """
-    options = {"clusters": clusters, "cell_size": cell_size, "time_step": time_step, "seed": seed}
-    scenario, _, _ = prepare(scenario, DEFAULT_SCHEME, 1, **options)
+    # Particles check all grids at once, and their time is no scheme's.
+    given = {**overrides_in(locals()), "check": False}
+    scenario, _, _ = prepare(scenario, DEFAULT_SCHEME, 1, given)
     column = _checked_column(scenario, column)
     counts = Section({"levels": levels, "copies": copies}, "")
     levels = whole_number(counts, "levels", 2, MOST_LEVELS)

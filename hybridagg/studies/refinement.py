@@ -37,6 +37,8 @@ def levels_of(scenario: Scenario, scheme: Any, study: str, count: int) -> list[L
     """From coarse to fine. Whatever is not refined is the same in all."""
     if scheme is None or isinstance(scheme, Rival):
         raise InputError("It has no clusters, cells or step to refine", "Use a density scheme")
+    if scenario.solver.max_cells:
+        raise InputError("A grid within max_cells cannot be refined", "Leave out max_cells")
     factors = [_COARSEST * 2**level for level in range(count)]
     if study == "together":
         given = scenario.solver
@@ -71,6 +73,9 @@ def _finer(
     return replace(
         options,
         cell_size={state: size / cells for state, size in options.cell_size.items()},
+        grid={
+            n: own._replace(bins=max(round(own.bins * cells), 1)) for n, own in options.grid.items()
+        },
         time_step=options.time_step and options.time_step / step,
         clusters=options.clusters and max(round(options.clusters * clusters), 1),
     )
@@ -78,18 +83,18 @@ def _finer(
 
 def _spelt_out(scenario: Scenario, scheme: Any) -> SolverOptions:
     """The solver's own choices, as options. Left to it, the cells would follow the clusters."""
-    from hybridagg.density.plan import make_plan
+    from hybridagg.grid.building import Grids
 
-    plan, sizes = make_plan(scenario, scheme, {}, 1.0), {}
+    grid, sizes = Grids(scenario, scheme).discretise(), {}
     for axis, state in enumerate(scenario.load.states):
-        resolved = [axis not in phase.lumped for phase in plan.system.phases]
-        if any(resolved):
-            sizes[state.name] = float(f"{np.median(plan.grid.width[resolved, axis]):.2g}")
+        resolved = [axis not in phase.lumped for phase in grid.system.phases]
+        if any(resolved) and state.name not in scenario.solver.grid:
+            sizes[state.name] = float(f"{np.median(grid.mesh.width[resolved, axis]):.2g}")
     return replace(
         scenario.solver,
-        clusters=scenario.solver.clusters or max(len(group.clusters) for group in plan.groups),
+        clusters=scenario.solver.clusters or max(map(len, grid.groups)),
         cell_size={**sizes, **scenario.solver.cell_size},
-        time_step=plan.usual_step,
+        time_step=grid.usual_step,
     )
 
 

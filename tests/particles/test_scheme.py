@@ -236,7 +236,7 @@ def test_a_run_imports_nothing_that_only_the_grid_needs():
     check = "import sys, hybridagg as ha; ha.solve('setback', tolerance=0.05); print(*sys.modules)"
     modules = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True).stdout
     assert "hybridagg.kernel.llvm" in modules
-    assert not {"sklearn", "scipy.stats", "hybridagg.density"} & set(modules.split())
+    assert not {"sklearn", "scipy.stats", "hybridagg.grid"} & set(modules.split())
 
 
 @pytest.mark.parametrize(

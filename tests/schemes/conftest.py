@@ -1,6 +1,6 @@
 import pytest
 
-from hybridagg.density.scheme import Scheme
+from hybridagg.grid.scheme import Scheme
 from hybridagg.plugins import load_scheme, scheme_names
 
 SCHEMES = [name for name in scheme_names() if isinstance(load_scheme(name), Scheme)]

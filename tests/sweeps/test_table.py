@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import hybridagg as ha
-from hybridagg.studies.sweeping.luggage import Packer, unpack
+from hybridagg.studies.sweeping.payload import Packer, unpack
 
 LAG = "population.parameters.lag"
 

@@ -15,7 +15,7 @@ from hybridagg.errors import InputError, ResultWarning
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.solving import solve
 from hybridagg.studies.sweeping.fingerprint import fingerprint
-from hybridagg.studies.sweeping.luggage import PackedFile, Packer, unpack, with_origins
+from hybridagg.studies.sweeping.payload import PackedFile, Packer, unpack, with_origins
 
 # Python's record of warnings belongs to the whole process, so its threads must take turns.
 _ONE_RUN_AT_A_TIME = threading.Lock()

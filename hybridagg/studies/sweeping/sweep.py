@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
+from hybridagg.preparing import overrides_in
 from hybridagg.progress import REDRAW_SECONDS, progress
 from hybridagg.results.solution import Solution
 from hybridagg.scenario.keys import whole_number
@@ -40,9 +41,12 @@ def sweep(
     clusters: int | None = None,
     cell_size: Mapping[str, float | str] | None = None,
     time_step: float | str | None = None,
+    max_cells: int | None = None,
+    grid: Mapping[str, Mapping[str, Any]] | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
     copies: int = 1,
+    check: bool | None = None,
 ) -> Sweep:
     """Run each scenario under each combination of the values in `vary`, into one table.
 
@@ -52,9 +56,8 @@ def sweep(
     that fails draws a warning, and is among the result's `failures`. The arguments from `scheme` on
     are those of `solve`.
     """
+    options = {**overrides_in(locals()), "scheme": scheme, "copies": copies}
     place = choose_workers(workers, executor, scheduler)
-    options = {"scheme": scheme, "clusters": clusters, "cell_size": cell_size}
-    options |= {"time_step": time_step, "tolerance": tolerance, "seed": seed, "copies": copies}
     variants = plan(scenarios, {} if vary is None else vary, options, si)
     return run_variants(variants, place, None if checkpoint is None else Path(checkpoint))
 

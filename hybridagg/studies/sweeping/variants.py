@@ -14,13 +14,13 @@ import numpy as np
 
 from hybridagg.errors import InputError, ResultWarning
 from hybridagg.load.system import Load
-from hybridagg.preparing import prepare
+from hybridagg.preparing import overrides_in, prepare
 from hybridagg.progress import progress
 from hybridagg.runs import UNITS
 from hybridagg.scenario.reader import read_scenario
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.studies.sweeping.jobs import Job, make_job
-from hybridagg.studies.sweeping.luggage import Packer
+from hybridagg.studies.sweeping.payload import Packer
 
 MOST_RUNS = 100_000
 MOST_ROWS = 50_000_000
@@ -98,9 +98,10 @@ def _lists(vary: Any, options: Mapping[str, Any]) -> dict[str, list[Any]]:
 
     if not isinstance(vary, Mapping):
         raise error("This is not a mapping", 'Write {"population.count": [100, 1000]}')
-    fixed = [f"solver.{name}" for name in options if name != "cell_size"]
-    if isinstance(sizes := options.get("cell_size"), Mapping):
-        fixed += [f"solver.cell_size.{state}" for state in sizes]
+    fixed = []
+    for name, value in options.items():
+        states = [f".{state}" for state in value] if isinstance(value, Mapping) else [""]
+        fixed += [f"solver.{name}{state}" for state in states]
     lists: dict[str, list[Any]] = {}
     for key, values in vary.items():
         if not (isinstance(key, str) and all(key.split("."))):
@@ -124,7 +125,6 @@ def _checked(base: Scenario, values: Mapping[str, Any], options: Mapping[str, An
         from hybridagg.network.reader import read_study
 
         scenario = read_study(whole).placements[0].scenario
-    solver = {name: value for name, value in options.items() if name not in ("scheme", "copies")}
     copies = options.get("copies", 1)
     if "control" in scenario.document.data:
         from hybridagg.control.goals import check_control
@@ -132,7 +132,7 @@ def _checked(base: Scenario, values: Mapping[str, Any], options: Mapping[str, An
         check_control(scenario)
         prepare(scenario, UNITS, copies)  # They are the plant's, whatever the model's scheme.
         copies = 1
-    prepare(scenario, options.get("scheme"), copies, **solver)
+    prepare(scenario, options.get("scheme"), copies, overrides_in(options))
     for output in scenario.load.outputs:
         if output in ("run", "scenario", *values):
             cause = f"The output '{output}' has the name of one of the sweep's own columns"

@@ -1,1 +1,0 @@
-"""The density model: clusters, grid, and the matrices G, C and d."""

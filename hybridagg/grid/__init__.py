@@ -1,0 +1,1 @@
+"""The finite-volume discretisation. docs/method.md follows it from a load to its matrices."""

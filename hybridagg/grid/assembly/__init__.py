@@ -1,0 +1,1 @@
+"""The sparse matrices, the arrivals, the outputs and the steady state."""

@@ -1,0 +1,1 @@
+"""A load as the grid sees it: coefficients, phases, and the surfaces of its guards."""

@@ -1,0 +1,58 @@
+"""Expressions of the state, compiled so that the work per cell is as small as it can be."""
+
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+
+from hybridagg.grid.equations.coefficients import Separation
+from hybridagg.load.calculus import derivative, level
+from hybridagg.load.kernels import Kernel
+from hybridagg.load.system import Expression
+
+
+def names_in(expressions: Iterable[Expression]) -> frozenset[str]:
+    return frozenset(s.name for expression in expressions for s in expression.free_symbols)
+
+
+class Function:
+    """Expressions in two parts: a table with a column per cluster, and a kernel for the cells."""
+
+    def __init__(self, expressions: Iterable[Expression], variables: Sequence[Expression]) -> None:
+        self.expressions = tuple(expressions)
+        self.variables = tuple(variable.name for variable in variables)
+        self.names = names_in(self.expressions)
+        self.reads_state = not self.names.isdisjoint(self.variables)
+
+    @cached_property
+    def _parts(self) -> tuple[tuple[Expression, ...], dict[str, Expression]]:
+        separation = Separation(self.names.difference(self.variables), "#table")
+        return tuple(map(separation, self.expressions)), separation.coefficients
+
+    @property
+    def per_cell(self) -> tuple[Expression, ...]:
+        """The expressions in terms of the variables and of the table's rows."""
+        return self._parts[0]
+
+    @property
+    def table_rows(self) -> tuple[str, ...]:
+        return tuple(self._parts[1])
+
+    @cached_property
+    def kernels(self) -> tuple[Kernel, Kernel]:
+        """The one that fills the table, and the one that uses it."""
+        return Kernel(self._parts[1].values()), Kernel(self.per_cell)
+
+
+class Region:
+    """Where a condition holds, with the level function and the normal of its surface."""
+
+    def __init__(
+        self, condition: Expression, axes: Sequence[Expression], counters: Collection[int] = ()
+    ) -> None:
+        smooth = {i: axis for i, axis in enumerate(axes) if i not in counters}
+        height = level(condition, list(smooth.values()))
+        slopes = {i: derivative(height, axis) for i, axis in smooth.items()}
+        self.axes = [i for i, slope in slopes.items() if slope != 0]
+        """Those along which the normal has a part."""
+        self.holds = Function([condition], axes)
+        self.level = Function([height], axes)
+        self.normal = Function([slopes[i] for i in self.axes], axes)

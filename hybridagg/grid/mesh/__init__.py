@@ -1,0 +1,1 @@
+"""Cells, their keys, and the parcels that move between them."""

@@ -1,0 +1,135 @@
+"""The cells that units can reach, numbered in the order in which they were found."""
+
+from typing import Any
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.errors import InputError
+from hybridagg.grid.constants import MOST_CELLS
+from hybridagg.grid.mesh.index import CellIndex
+from hybridagg.grid.mesh.mesh import CUT, Mesh
+
+
+def distinct(keys: Integers) -> Integers:
+    """Sorted, and without repeats. For keys this is many times faster than `np.unique`."""
+    keys = np.sort(keys, axis=None)
+    return np.asarray(keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]])
+
+
+def too_many_cells(count: str) -> InputError:
+    return InputError(
+        f"The grid needs {count} cells, and the limit is {MOST_CELLS:,}",
+        "Set a larger cell_size or fewer clusters, or use the scheme 'particles'",
+        place="solver",
+    )
+
+
+class GrowingArray:
+    """An array that is appended to along its last axis, without being copied each time."""
+
+    def __init__(self, first: Any) -> None:
+        self._room, self.array = first, first
+
+    def append(self, more: Any) -> None:
+        used, size = self.array.shape[-1], self.array.shape[-1] + more.shape[-1]
+        if size > self._room.shape[-1]:
+            self._room = np.empty((*more.shape[:-1], size + size // 2), self._room.dtype)
+            self._room[..., :used] = self.array
+        self._room[..., used:size] = more
+        self.array = self._room[..., :size]
+
+
+class Cells:
+    """The labels of q. Unless it is `fixed`, the set takes in every cell that is asked for."""
+
+    def __init__(self, mesh: Mesh, keys: Integers | None = None, *, fixed: bool = False) -> None:
+        keys = np.empty(0, np.int64) if keys is None else keys
+        self.mesh, self.fixed = mesh, fixed
+        self._keys, self._centres = GrowingArray(keys), GrowingArray(mesh.centres(keys))
+        self._patch = GrowingArray(mesh.patch(keys).astype(np.int32))
+        self._runs = np.zeros(1, np.int64)
+        self._index, self._in_order = CellIndex(), np.empty(0, np.int64)
+        self._index.assign(keys, np.arange(len(keys)))
+
+    def __len__(self) -> int:
+        return len(self._keys.array)
+
+    @property
+    def in_order(self) -> Integers:
+        """The numbers of the cells, by their keys."""
+        if len(self._in_order) < len(self):
+            self._in_order = np.argsort(self.keys, kind="stable")
+        return self._in_order
+
+    @property
+    def keys(self) -> Integers:
+        return np.asarray(self._keys.array)
+
+    @property
+    def centres(self) -> Floats:
+        return np.asarray(self._centres.array)
+
+    @property
+    def patch(self) -> Integers:
+        return np.asarray(self._patch.array)
+
+    def padded(self, q: Floats) -> Floats:
+        """With zeros for the cells that were found after it was made."""
+        return q if len(q) == len(self) else np.concatenate([q, np.zeros(len(self) - len(q))])
+
+    def sum_by_patch(self, q: Floats) -> Floats:
+        """The sum over each phase of each cluster."""
+        phases, _, clusters = self.mesh.width.shape
+        if self._runs[-1] != len(q):
+            # Cells are found in sorted batches, so long runs of them share a patch.
+            patch = self.patch[: len(q)]
+            self._runs = np.concatenate(
+                [[0], np.flatnonzero(patch[1:] != patch[:-1]) + 1, [len(q)]]
+            )
+        starts = self._runs[:-1][: len(q)]
+        sums = np.add.reduceat(q, starts) if len(q) else q
+        return np.bincount(self.patch[starts], sums, phases * clusters).astype(np.float64)
+
+    def find(self, keys: Integers) -> Integers:
+        """The number of each cell, or -1 for one that is not in the set."""
+        return self._index.find(keys)
+
+    def locate(self, keys: Integers) -> tuple[Integers, Integers]:
+        """The number of each cell, and the places at which it is only the nearest to be had."""
+        if not self.fixed:
+            numbers, new = self._index.enter(self.mesh.clamp(keys), len(self))
+            self._add(new)
+            return numbers, new[:0]
+        numbers = self.find(keys)
+        absent = np.flatnonzero(numbers < 0)
+        numbers[absent] = self.find(keys[absent] ^ CUT)
+        misplaced = absent[numbers[absent] < 0]
+        if len(misplaced):
+            lacking, which = np.unique(keys[misplaced], return_inverse=True)
+            numbers[misplaced] = self._nearest(lacking)[which]
+        return numbers, misplaced
+
+    def _add(self, new: Integers) -> None:
+        if len(self) + len(new) > MOST_CELLS:
+            raise too_many_cells("ever more")
+        self._keys.append(new)
+        self._centres.append(self.mesh.centres(new))
+        self._patch.append(self.mesh.patch(new))
+
+    def _nearest(self, keys: Integers) -> Integers:
+        """A cell of the same cluster, and of the same phase if that has any."""
+        from scipy.spatial import KDTree
+
+        _, _, clusters = self.mesh.width.shape
+        patch, nearest = self.mesh.patch(keys), np.empty(len(keys), np.int64)
+        patches = self.patch[self.in_order]
+        for own in np.unique(patch):
+            near = self.in_order[slice(*np.searchsorted(patches, [own, own + 1]))]
+            if not len(near):
+                near = np.flatnonzero(self.patch % clusters == own % clusters)
+            asked = keys[patch == own]
+            width = self.mesh.widths(asked[:1])
+            tree = KDTree((self.centres[:, near] / width).T, balanced_tree=False)
+            nearest[patch == own] = near[tree.query((self.mesh.centres(asked) / width).T)[1]]
+        return nearest

@@ -1,0 +1,76 @@
+"""The units of a scenario as weighted rows, whatever their number."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.grid.constants import SAMPLE_ROWS
+from hybridagg.particles.rows import RowSampler
+from hybridagg.particles.sampling import is_sampled
+from hybridagg.scenario.population import (
+    Population,
+    Units,
+    join_units,
+    parameters_from,
+    take_rows,
+    typical_states,
+)
+from hybridagg.scenario.sampling import even_shares, turns
+from hybridagg.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    """The population, or the arrivals. The two never share a cluster."""
+
+    mode: int
+    arrives: bool
+    steady: bool
+    """Whether it begins in its steady state."""
+    units: Units
+    first_states: Callable[[Units], Floats]
+    """Where some rows begin, of shape (states, rows), spread evenly over any distribution."""
+    is_drawn: bool
+    """Whether the first states are random."""
+
+
+def cohorts(scenario: Scenario) -> Iterator[Cohort]:
+    population, start, arrivals = scenario.population, scenario.start, scenario.arrivals
+    inputs = scenario.inputs_at(0)
+
+    def first_states(units: Units) -> Floats:
+        if units.states is not None:
+            return units.states
+        if start is None:
+            return typical_states(scenario.load, units, inputs)
+        return start.states(units.parameters, inputs, even_shares(start.dimension, len(units)))
+
+    if population is not None and population.count > 0:
+        mode, is_drawn = (start.mode, start.dimension > 0) if start else (0, False)
+        yield Cohort(mode, False, start is None, _rows(population), first_states, is_drawn)
+    if arrivals is not None and len(units := arrivals.sample(SAMPLE_ROWS)):
+        yield Cohort(arrivals.mode, True, False, units, first_states, False)
+
+
+def _rows(population: Population) -> Units:
+    """The units themselves, or a sample where particles take one too."""
+    drawn = len(population.recipe.drawn)
+    if is_sampled(population):
+        columns, weight = {}, np.full(SAMPLE_ROWS, population.count / SAMPLE_ROWS)
+    elif population.weight is not None and population.rows > 2 * SAMPLE_ROWS:
+        sampler = RowSampler(population.columns, population.weight)
+        rows, weight = sampler.sample(SAMPLE_ROWS, np.random.default_rng(0))
+        columns = take_rows(population.columns, rows)
+    else:
+        units = join_units(list(population.batches(None if drawn else 1)))
+        return units.take(units.weight > 0)
+    values = population.recipe.evaluate(columns, even_shares(drawn, len(weight)))
+    return Units(weight, parameters_from(population.load, values))
+
+
+def by_weight(weight: Floats, count: int) -> Integers:
+    """Indices in proportion to the weights. Any leading part of them is such a sample too."""
+    ends = np.cumsum(weight)
+    return np.asarray(ends[:-1].searchsorted(turns(np.arange(count) + 0.5) * ends[-1]))

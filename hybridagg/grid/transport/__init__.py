@@ -1,0 +1,1 @@
+"""How units move between cells: the flow, the guards, jumps and diffusion."""

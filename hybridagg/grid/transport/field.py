@@ -1,0 +1,228 @@
+"""The flows and guards of all clusters under one set of inputs, ready to evaluate on parcels."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hybridagg.arrays import Flags, Floats, Integers, Values
+from hybridagg.errors import InputError
+from hybridagg.grid.constants import ROUNDING, TINY
+from hybridagg.grid.equations.functions import Function, Region
+from hybridagg.grid.equations.phases import TALLYING, Phase, System
+from hybridagg.grid.mesh.mesh import Mesh
+from hybridagg.grid.mesh.parcels import Parcels
+
+
+def stack(rows: list[Any], size: int) -> Floats:
+    """Scalars and arrays as the rows of one array."""
+    stacked = np.empty((len(rows), size))
+    for i, row in enumerate(rows):
+        stacked[i] = row
+    return stacked
+
+
+def share_past(level: Floats, reach: Floats) -> Floats:
+    """The share of a box that is in a region, if the level varies by ±`reach` over the box."""
+    with np.errstate(over="ignore"):
+        share: Floats = 0.5 + level / (2 * reach)
+    share[share < ROUNDING] = 0
+    share[share > 1 - ROUNDING] = 1
+    return share
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A region's surface as parcels see it: flat, through the sympy-derived level and normal."""
+
+    axes: list[int]
+    level: Floats
+    normal: Floats
+    """Along `axes` only, like `width`."""
+    width: Floats
+    reach: Floats
+    """Half of the range of the level over the box."""
+
+    @property
+    def past(self) -> Floats:
+        return share_past(self.level, self.reach)
+
+    @property
+    def tilt(self) -> Floats:
+        """How much each axis adds to the range of the level. It sums to 1."""
+        return (self.normal * self.width / (2 * self.reach)) ** 2
+
+    def raise_level(self, x: Floats, rise: Floats) -> Floats:
+        """The nearest points, counted in cells, at which the level is higher by `rise`."""
+        moved = x.copy()
+        slant = self.normal * (self.width / (2 * self.reach)) ** 2
+        moved[self.axes] += slant * np.where(np.isfinite(rise), rise, 0)
+        return moved
+
+
+class Field:
+    """What a scheme asks about parcels: their velocity, their cells' widths, and the guards."""
+
+    DEFAULTS: ClassVar[dict[str, Values]] = {TALLYING: 1.0}
+
+    def __init__(self, system: System, mesh: Mesh, values: Mapping[str, Values]) -> None:
+        """`values` holds the inputs and the coefficients, each a scalar or one per cluster."""
+        self.system, self.mesh, self.values = system, mesh, {**self.DEFAULTS, **values}
+        self._tables: dict[Function, dict[str, Any]] = {}
+        self._clusters = np.arange(mesh.width.shape[2])
+        self._planes: dict[tuple[Region, int], Floats] = {}
+        self._affine_stiffness: dict[Function, Floats] = {}
+        self._flow_tables: dict[int, Floats] = {}
+
+    def phase(self, parcels: Parcels) -> Phase:
+        """The parcels' phase, which has its `guards` and its `lumped` axes."""
+        return self.system.phases[parcels.phase]
+
+    def _table(self, function: Function) -> dict[str, Any]:
+        if function not in self._tables:
+            rows = function.kernels[0](self.values)
+            self._tables[function] = dict(zip(function.table_rows, rows, strict=True))
+        return self._tables[function]
+
+    def flow_table(self, phase: int) -> Floats:
+        """A row for each cluster: its lower walls, its upper walls, and the table of its flow."""
+        if phase not in self._flow_tables:
+            low, high = self._walls[phase]
+            rows = [*low, *high, *self._table(self.system.phases[phase].flow).values()]
+            self._flow_tables[phase] = stack(rows, len(self._clusters)).T.copy()
+        return self._flow_tables[phase]
+
+    def bind(self, function: Function, cluster: Integers) -> Callable[[Iterable[Any]], list[Any]]:
+        """The function, for points of these clusters."""
+        table = {name: v[cluster] if v.ndim else v for name, v in self._table(function).items()}
+        kernel = function.kernels[1]
+
+        def at(x: Iterable[Any]) -> list[Any]:
+            table.update(zip(function.variables, x, strict=False))
+            return kernel(table)
+
+        return at
+
+    def evaluate(self, function: Function, parcels: Parcels) -> Floats:
+        """The function at the centres, of shape (expressions, parcels)."""
+        return stack(self.bind(function, parcels.cluster)(parcels.x), len(parcels))
+
+    def checked(self, function: Function, parcels: Parcels, what: str) -> Floats:
+        """The function where the units are: within the walls, or on one. It must be finite."""
+        return self._finite(function, parcels.but(x=self._pressed(function, parcels)[0]), what)
+
+    def share_in(self, region: Region, parcels: Parcels) -> Floats:
+        """The share of each parcel's units that is in a region, whose edge may be a wall."""
+        share = self.surface(region, parcels).past
+        x, on_wall = self._pressed(region.holds, parcels)
+        if on_wall.any():
+            share[on_wall] = self.evaluate(region.holds, parcels.but(x=x))[0, on_wall]
+        return share
+
+    def _pressed(self, function: Function, parcels: Parcels) -> tuple[Floats, Flags]:
+        """The centres, or the wall for last cells whose flow piles the units up against it."""
+        x, on_wall, phase = parcels.x, np.zeros(len(parcels), bool), self.phase(parcels)
+        for axis in self.system.walled_states:
+            if function.variables[axis] in function.names and axis not in phase.noisy_axes:
+                (low, high), x = self.walls(parcels)[:, axis], x.copy()
+                first, last = self.beside_walls(parcels, axis)
+                velocity = self.velocity(parcels)[axis]
+                first, last = first & (velocity < 0), last & (velocity > 0)
+                x[axis] = np.select([first, last], [low, high], x[axis])
+                on_wall |= first | last
+        return x, on_wall
+
+    def beside_walls(self, parcels: Parcels, axis: int) -> tuple[Flags, Flags]:
+        """Whether each is in the lowest cell whose centre is within the walls, and the highest."""
+        origin = self.mesh.origin[parcels.phase, axis, parcels.cluster]
+        width = self.mesh.width[parcels.phase, axis, parcels.cluster]
+        low, high = (self.walls(parcels)[:, axis] - origin) / width - 0.5
+        index = np.floor((parcels.x[axis] - origin) / width)
+        return index <= np.ceil(low), index >= np.floor(high)
+
+    def _finite(self, function: Function, parcels: Parcels, what: str) -> Floats:
+        values = self.evaluate(function, parcels.but(x=self.confine(parcels, parcels.x)))
+        self.require(np.isfinite(values).all(axis=0), parcels, f"{what} is not finite")
+        return values
+
+    def require(self, fine: Any, parcels: Parcels, fault: str) -> None:
+        if fine.all():
+            return
+        load = self.system.load
+        point = zip(load.states, parcels.x[:, np.argmin(fine)], strict=False)
+        raise InputError(
+            f"{fault} at {', '.join(f'{state.name} = {value:.6g}' for state, value in point)}",
+            "Check the parameters and inputs that it reads, or give the states bounds",
+            load.file,
+            f"modes.{load.modes[self.phase(parcels).mode].name}",
+        )
+
+    def velocity(self, parcels: Parcels) -> Floats:
+        """The flow at the centres, per hour, of shape (axes, parcels)."""
+        return self._finite(self.phase(parcels).flow, parcels, "The flow")
+
+    def width(self, parcels: Parcels) -> Floats:
+        """Of the parcels' cells, of shape (axes, parcels)."""
+        width: Floats = self.mesh.width[parcels.phase].take(parcels.cluster, axis=1)
+        return width
+
+    def surface(self, region: Region, parcels: Parcels) -> Surface:
+        """Of a guard's `region`. Its `past` is the share of each box that lies in the region."""
+        (level,), axes = self.evaluate(region.level, parcels), len(region.axes)
+        if region.normal.reads_state:
+            rows = self._slant(region, parcels.phase, parcels.cluster, parcels.x)
+        else:
+            rows = self._plane(region, parcels.phase).take(parcels.cluster, axis=1)
+        return Surface(region.axes, level, rows[:axes], rows[axes:-1], rows[-1])
+
+    def _slant(self, region: Region, phase: int, cluster: Integers, x: Iterable[Any]) -> Floats:
+        """The rows of the normal, those of the width, and the reach."""
+        normal = stack(self.bind(region.normal, cluster)(x), len(cluster))
+        width = self.mesh.width[phase, region.axes].take(cluster, axis=1)
+        reach = np.sqrt(np.square(normal * width).sum(axis=0)) / 2
+        return np.vstack([normal, width, np.fmax(reach, TINY)])
+
+    def _plane(self, region: Region, phase: int) -> Floats:
+        """The slant of a flat surface, which is the same all over a cluster."""
+        if (region, phase) not in self._planes:
+            self._planes[region, phase] = self._slant(region, phase, self._clusters, [])
+        return self._planes[region, phase]
+
+    def stiffness(self, parcels: Parcels) -> Floats:
+        """A bound on the Jacobian's eigenvalues, per hour, that no choice of units changes."""
+        jacobian = self.phase(parcels).jacobian
+        if jacobian.reads_state:
+            return self._stiffness(jacobian, parcels.cluster, self.confine(parcels, parcels.x))
+        if jacobian not in self._affine_stiffness:
+            self._affine_stiffness[jacobian] = self._stiffness(jacobian, self._clusters, [])
+        return self._affine_stiffness[jacobian][parcels.cluster]
+
+    def _stiffness(self, jacobian: Function, cluster: Integers, x: Iterable[Any]) -> Floats:
+        axes, slopes = len(self.system.axes), self.bind(jacobian, cluster)(x)
+        size = np.abs(stack(slopes, len(cluster))).reshape(axes, axes, -1)
+        size[~np.isfinite(size)] = 0
+        return np.asarray(np.sqrt(size * size.swapaxes(0, 1)).sum(axis=1).max(axis=0) + TINY)
+
+    def walls(self, parcels: Parcels) -> Floats:
+        """The lower and the upper bounds, of shape (2, axes, parcels)."""
+        walls: Floats = self._walls[parcels.phase].take(parcels.cluster, axis=2)
+        return walls
+
+    def confine(self, parcels: Parcels, x: Floats, margin: Values = 0.0) -> Floats:
+        """The points `x`, of shape (axes, parcels), kept within `margin` of the states' bounds."""
+        if not self.system.has_walls:
+            return x
+        low, high = self.walls(parcels)
+        confined: Floats = np.minimum(np.maximum(x, low - margin), high + margin)
+        return confined
+
+    @cached_property
+    def _walls(self) -> Floats:
+        phases, axes, clusters = self.mesh.width.shape
+        bounds = stack(self.bind(self.system.walls, self._clusters)([]), clusters)
+        walls = np.tile(bounds.reshape(2, axes, clusters), (phases, 1, 1, 1))
+        for own, phase in zip(walls, self.system.phases, strict=True):
+            own[0, phase.lumped], own[1, phase.lumped] = -np.inf, np.inf
+        return walls

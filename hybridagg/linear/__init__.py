@@ -1,0 +1,1 @@
+"""The grid as a linear model: its matrices, spectrum, reduction and export."""
