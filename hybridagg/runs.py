@@ -75,10 +75,9 @@ def solve_once(
     stepper = begin_density(scenario, scheme, refinement)
     solution = run_stepper(scenario, scheme, refinement, stepper, at_row)
     if scenario.solver.check and not isinstance(scheme, Rival):
-        from hybridagg.grid.checking import Reference, warn_if_large
+        from hybridagg.grid.checking import checked_error
 
-        warn_if_large(scenario, error := Reference(scenario).error_of(solution.table))
-        solution = replace(solution, estimated_error=error)
+        solution = replace(solution, estimated_error=checked_error(scenario, solution.table))
     return replace(solution, details={**solution.details, "seconds": time.perf_counter() - started})
 
 

@@ -16,6 +16,7 @@ from hybridagg.grid.resolution.input_samples import Bounds
 from hybridagg.grid.resolution.measurements import measure
 from hybridagg.grid.scheme import RateScheme, Scheme
 from hybridagg.grid.stepper import DensityStepper, first_density
+from hybridagg.kernel.threads import one_thread
 from hybridagg.scenario.scenario import Scenario
 
 
@@ -33,7 +34,7 @@ class Grids:
 
     def __init__(self, scenario: Scenario, scheme: Scheme, bounds: Bounds | None = None) -> None:
         self.scenario, self.scheme = scenario, scheme
-        with errors_in(scenario):
+        with errors_in(scenario), one_thread():
             self.resolutions = Resolutions(measure(scenario, bounds or {}), scheme)
 
     @cached_property
@@ -44,7 +45,7 @@ class Grids:
         return self.resolutions.at(self._default.scatter, refinement)
 
     def discretise(self, refinement: float = 1.0) -> Discretisation:
-        with errors_in(self.scenario):
+        with errors_in(self.scenario), one_thread():
             return discretise(self.resolutions.measured, self.scheme, self.resolution(refinement))
 
     def stepper(self, refinement: float = 1.0) -> DensityStepper:

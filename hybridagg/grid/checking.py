@@ -25,26 +25,33 @@ class Reference:
         with held_warnings():  # A run of particles by themselves would give them.
             self._found = estimate(replace(self._scenario, solver=solver), MOST_WORK)
 
+    def _distance(self, table: Mapping[str, Floats]) -> float:
+        """In the main column. One that is zero throughout has no scale, and the next serves."""
+        load, truth = self._scenario.load, self._found.table
+        column = next((n for n in (main_column(load), *load.columns) if truth[n].any()), None)
+        return relative_error(table[column], truth[column]) if column else 0.0
+
     def error_of(self, table: Mapping[str, Floats]) -> float:
         """The root mean square error of the main column, as a share of its mean size.
 
         The particles' own error e is independent of the grid's, which is therefore √(d² − e²) for
         the distance d between the two.
         """
-        column = main_column(self._scenario.load)
         if not self._tolerance:
             self._run(FIRST_REFERENCE)
-        distance = relative_error(table[column], self._found.table[column])
+        distance = self._distance(table)
         is_near = distance < REFERENCE_MARGIN * self._found.error and self._tolerance > self._finest
         if is_near and (self._scenario.solver.tolerance or self._found.work < CHEAP_REFERENCE):
             self._run(self._finest)
-            distance = relative_error(table[column], self._found.table[column])
+            distance = self._distance(table)
         noise = self._found.error
         # What is much less than the particles' error cannot be told from it.
         return math.sqrt(max(distance**2 - noise**2, min(distance, noise / 2) ** 2))
 
 
-def warn_if_large(scenario: Scenario, error: float) -> None:
+def checked_error(scenario: Scenario, table: Mapping[str, Floats]) -> float:
+    """The error of a run's table, with a warning if it is large."""
+    error = Reference(scenario).error_of(table)
     if not error <= LARGE_ERROR:
         chosen = " or ".join(scenario.solver.grid_keys)
         advice = f"Change the given {chosen}" if chosen else "Give a tolerance to refine the grid"
@@ -52,3 +59,4 @@ def warn_if_large(scenario: Scenario, error: float) -> None:
             f"The grid's estimated error is {100 * error:.3g}%, measured against particles. "
             f"{advice}, or use the scheme 'particles' if you need no matrices."
         )
+    return error

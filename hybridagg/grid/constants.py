@@ -2,10 +2,10 @@
 
 # The resolution. docs/resolution.md has the formulas in which these stand.
 
-SCATTER = 0.011
+SCATTER = 0.01
 """s √R. The error grows as R s², and this puts it at about 1.3% on houses under thermostats."""
-LEAST_RINGING = 0.1
-"""Added to R, for the errors that remain where the output is smooth."""
+LEAST_RINGING = 0.15
+"""A smoother output has errors of other kinds, which coarser cells would add to."""
 SCATTER_PER_JITTER = 0.25
 """Beside a real scatter, a quarter as much adds 3% to it."""
 SPREAD = 0.01
@@ -52,7 +52,7 @@ WEIGHT_OF_MOTION = 0.04
 
 AMPLE_WORK, USUAL_WORK, MOST_WORK = 2e7, 2.5e9, 2e10
 """Hardly any time; some seconds; and about a minute, which only a tolerance may take."""
-ASSEMBLY_COST, JUMP_COST, RATE_COST = 300, 15, 4
+ASSEMBLY_COST, JUMP_COST, RATE_COST = 300, 15, 6
 """In products: making a column; a step of random jumps; finding the cells of a scheme of rates."""
 TAIL_DEVIATIONS = 7
 """How far numerical diffusion fills cells beside the units' own range, in its deviations."""
@@ -116,9 +116,10 @@ LONG_STEP, MOST_WIDENINGS, MOST_CORRECTIONS = 1000, 9, 6
 
 # The set of cells.
 
-NEGLIGIBLE, NEARLY = 1e-12, 0.01
-"""A cell with less than this share of the units waits for its column. With a hundredth it is kept."""
-PRUNE_EVERY, PRUNE_BELOW = 8, 0.7
+NEGLIGIBLE, NEGLIGIBLE_IF_LARGE, NEARLY = 1e-12, 1e-6, 0.01
+"""A cell with a smaller share of the units waits for its column, and with a hundredth it is dropped.
+The first lets a run equal its matrices to rounding. The second halves the cells of a large grid."""
+PRUNE_EVERY, PRUNE_BELOW = 8, 0.6
 """Steps between looks for empty cells, and the share of full ones at which they are dropped."""
 SETTINGS, MOST_CORNERS = 6, 32
 """Sets of inputs, and corners of the bounds, that a model's cells are found for."""
@@ -152,6 +153,25 @@ CHEAP_REFERENCE = 2e10
 REFINEMENTS, AIMED_SHARE, STALLED = (1.2, 2.0), 0.9, 0.95
 """The least and the most in a round; the share of the tolerance aimed at; an error that stays."""
 
+# The linear model.
+
+SHARE_OF_A_CELL = 0.25
+"""The step of a guard that gives a linear response. A smaller one gives the same."""
+SMALL_CHANGE, SMALL_PROBABILITY, NUDGE = 0.05, 1e-5, 1e-6
+"""Steps that count as small: of an input's range; of a command; to find how a guard moves."""
+FIT_ERROR, SETTLED, RESPONSE_STEPS = 0.01, 0.002, (256, 4096)
+"""Shares of a step response's peak, and for how many steps it is followed."""
+STABILITY_MARGIN = 1e-7
+"""Between the poles and the unit circle."""
+MOST_DENSE, SPARE_EIGENVALUES, MOST_POWER, MOST_RESTARTS = 400, 4, 50, 100
+"""Cells up to which a dense solver is faster; and the settings of Arnoldi's method above that."""
+VANISHING = 1e-8
+"""An eigenvalue this small is of a motion that is over within a step, and has no sure logarithm."""
+PLAIN_READOUTS, MOST_SPANNING, EXACT = 8, 40, 1e-13
+"""With as many stored C as lie between these, a further one is first sought among their sums."""
+FEW_MATRICES = 20
+"""So few seldom fill a file, and are not worth a trial of its size."""
+
 # Rounding.
 
 ROUNDING = 1e-9
@@ -163,7 +183,7 @@ NO_TIME = 1e-7
 TINY = 1e-150
 """Stands for zero in a divisor, and its square is still a number."""
 
-# Limits, which docs/method.md lists.
+# Limits, which docs/method.md and docs/matrices.md list.
 
 MOST_STATES, MOST_DWELL_TIMES = 3, 4
 MOST_CLUSTERS, MOST_CHOSEN_CLUSTERS = 5000, 512
@@ -174,3 +194,6 @@ MOST_SUBSTEPS, MOST_STALLS, MOST_SWITCHES_AT_ONCE = 20_000, 50, 1000
 """Along one characteristic in one step. More mean a stiff flow, or switching without end."""
 MOST_TERMS = 32
 """A product that would multiply out to more terms is not split into coefficients."""
+MOST_NUMBERS, MOST_FILE_STEPS = 100_000_000, 1_000_000
+"""In an exported file. That is about 1.2 GB, which a .mat file can still hold."""
+MOST_ORDER, MOST_EIGENVALUES = 120, 100

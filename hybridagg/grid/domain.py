@@ -69,7 +69,8 @@ def find_occupancy(grid: Discretisation) -> Occupancy:
         _hold(grid, stepper, dict(inputs))
     peak = record()
     start = np.bincount(seen.find(first_keys), start, len(seen)).astype(float)
-    return Occupancy(grid, seen.keys, peak, start)
+    held = np.flatnonzero(peak)
+    return Occupancy(grid, seen.keys[held], peak[held], start[held])
 
 
 def _hold(grid: Discretisation, stepper: Stepper, inputs: dict[str, float]) -> None:
@@ -82,7 +83,8 @@ def whole_domain(occupancy: Occupancy) -> tuple[Assembly, Floats]:
     """An assembly on those cells and on all that they lead to, and q at time 0 on them."""
     grid, mesh = occupancy.grid, occupancy.grid.mesh
     keys = _closure(grid, _all_bins(grid, occupancy.keys))
-    if mesh.has_cut_cells:
+    # On a large grid, a guard between the scenario's own values is near enough without them.
+    if mesh.has_cut_cells and (grid.inputs.corners or len(occupancy.keys) <= c.SMALL_MODEL):
         swept = _swept(grid, distinct(keys & ~CUT))
         keys = np.concatenate([keys, swept, swept | CUT])
     return _fixed(occupancy, _all_bins(grid, keys))
@@ -133,8 +135,14 @@ def _closure(grid: Discretisation, keys: Integers) -> Integers:
     known, commands = 0, set(scenario.load.commands)
     if len(keys) > c.SMALL_MODEL:
         known, present = len(keys), distinct(assembly.cells.patch // grid.cluster_count)
-        switches = (switch for index in present for switch in grid.system.phases[index].commands)
-        commands &= {s.command for s in switches if s.reset_axes or s.target not in present}
+        commands &= {
+            switch.command
+            for field in map(grid.field, settings)
+            for cells in grid.mesh.parcels(keys[:: len(keys) // c.COLUMNS_PER_CALL])
+            for switch in field.phase(cells).commands
+            if switch.reset_axes or switch.target not in present
+            if field.share_in(switch.region, cells).any()
+        }
     firsts = dict.fromkeys(moving, known)
     firsts |= {assembly.command(*pair): 0 for pair in product(sorted(commands), settings)}
     steps, rings, size = count * (len(scenario.times) - 1), 0, 0

@@ -1,13 +1,16 @@
 """Products and weighted sums of matrices that are kept apart, since multiplied out they fill up."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from math import ceil
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 from scipy import sparse
 
 from hybridagg.grid.constants import MOST_MULTIPLIED, SAFE_COURANT
+from hybridagg.kernel.threads import in_threads
 
 
 class Operator(Protocol):
@@ -57,6 +60,43 @@ class Sum:
     @property
     def T(self) -> "Sum":
         return Sum(tuple((weight, operator.T) for weight, operator in self.terms))
+
+
+@dataclass(frozen=True)
+class RowBlocks:
+    """A sparse matrix whose rows are shared out among threads."""
+
+    whole: Any
+    """It is kept so that no other matrix takes its identity in a cache."""
+    blocks: list[Any]
+
+    @classmethod
+    def of(cls, matrix: Any, threads: int) -> Operator:
+        if not sparse.issparse(matrix):
+            return cast(Operator, matrix)
+        rows = sparse.csr_array(matrix)
+        cuts = rows.indptr.searchsorted(np.linspace(0, rows.nnz, threads + 1)[1:-1])
+        return cls(matrix, [rows[a:b] for a, b in pairwise([0, *cuts, rows.shape[0]])])
+
+    def __matmul__(self, q: Any) -> Any:
+        return np.concatenate(in_threads(lambda block: block @ q, self.blocks))
+
+
+def map_matrices(operator: Any, change: Callable[[Any], Operator]) -> Operator:
+    """The operator with each of its innermost parts changed, and each only once."""
+    made: dict[int, Operator] = {}
+
+    def walk(part: Any) -> Operator:
+        if id(part) not in made:
+            if isinstance(part, Product):
+                made[id(part)] = Product(tuple(map(walk, part.factors)))
+            elif isinstance(part, Sum):
+                made[id(part)] = Sum(tuple((weight, walk(term)) for weight, term in part.terms))
+            else:
+                made[id(part)] = change(part)
+        return made[id(part)]
+
+    return walk(operator)
 
 
 def stable_steps(fastest_rate: float, dt: float) -> int:

@@ -92,7 +92,7 @@ class DensityStepper:
         for left in reversed(range(count if dt else 0)):
             self._at_step()
             before = self._row()
-            self.q = self.assembly.step(self.inputs, dt) @ self.q
+            self.q = self.assembly.threaded_step(self.inputs, dt) @ self.q
             if self._inflow:
                 self.q = add(self.q, self._inflow.within(self.assembly, self.inputs, self.time, dt))
             self.time, self._steps = end - left * dt, self._steps + 1

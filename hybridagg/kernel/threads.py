@@ -1,10 +1,12 @@
 """The threads on which particles and clusters are stepped."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache
-from typing import TypeVar
+from contextlib import AbstractContextManager
+from functools import cache, lru_cache
+from typing import Any, TypeVar, cast
 
 from hybridagg.errors import InputError
 
@@ -44,3 +46,19 @@ def in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> 
         return [function(items[0]), *(future.result() for future in others)]
     finally:
         wait([future for future in others if not future.cancel()])
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Holds the pools of BLAS and OpenMP to one thread.
+
+    The order of their sums would keep a run from repeating, and they spin long after small jobs.
+    """
+    return cast(AbstractContextManager[object], _libraries(len(sys.modules)).limit(limits=1))
+
+
+@lru_cache(1)
+def _libraries(modules: int) -> Any:
+    """Finding them is slow, and is done again only after an import."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -13,6 +13,14 @@ from hybridagg.errors import InputError, warn
 from hybridagg.grid.assembly.assembly import Assembly, relevant
 from hybridagg.grid.assembly.inflow import Inflow
 from hybridagg.grid.assembly.readout import cell_outputs
+from hybridagg.grid.constants import (
+    EXACT,
+    FEW_MATRICES,
+    MOST_FILE_STEPS,
+    MOST_NUMBERS,
+    MOST_SPANNING,
+    PLAIN_READOUTS,
+)
 from hybridagg.grid.mesh.cells import Cells
 from hybridagg.grid.operators import Product, is_sparse, multiply_out
 from hybridagg.grid.resolution.discretisation import Discretisation
@@ -26,15 +34,6 @@ from hybridagg.scenario.scenario import Scenario
 from hybridagg.warning_capture import held_warnings
 
 FORMAT = 1
-MOST_NUMBERS = 100_000_000
-"""In all matrices of a file together. That is about 1.2 GB, which a .mat file can still hold."""
-MOST_ROWS = 1_000_000
-
-_PLAIN_READOUTS, _MOST_SPANNING = 8, 40
-"""With as many matrices C as lie between these, a further one is first sought among their sums."""
-_ROUNDING = 1e-13
-_FEW_MATRICES = 20
-"""So few seldom fill a file, and are not worth a trial."""
 
 
 def _too_large(what: str) -> InputError:
@@ -56,15 +55,15 @@ class _Room:
 
 
 def check_steps(scenario: Scenario, time_step: float | None) -> None:
-    if scenario.duration / min(time_step or np.inf, scenario.output_step) > MOST_ROWS:
-        cause = f"The scenario has more steps than the limit of {MOST_ROWS:,} for a file"
+    if scenario.duration / min(time_step or np.inf, scenario.output_step) > MOST_FILE_STEPS:
+        cause = f"The scenario has more steps than the limit of {MOST_FILE_STEPS:,} for a file"
         raise InputError(cause, "Shorten the duration, or lengthen the steps", scenario.file)
 
 
 def check_size(grid: Discretisation) -> None:
     """Refuses, before the long search for cells, what would not fit on those of time 0 alone."""
     check_steps(grid.scenario, grid.time_step)
-    if len(_kinds(unroll(Assembly(grid, Cells(grid.mesh)), None).steps)) <= _FEW_MATRICES:
+    if len(_kinds(unroll(Assembly(grid, Cells(grid.mesh)), None).steps)) <= FEW_MATRICES:
         return
     with held_warnings():  # The search for cells gives them again.
         keys = np.sort(first_density(grid)[0].cells.keys)
@@ -168,12 +167,12 @@ def _readouts(assembly: Assembly, rows: Sequence[Inputs], room: _Room) -> dict[s
         for key, inputs in distinct.items():
             outputs = cell_outputs(grid.field(inputs), keys)
             if span is None or (weights := span.weights(outputs)) is None:
-                alike = len(distinct) - len(found) if len(kept) > _MOST_SPANNING else 1
+                alike = len(distinct) - len(found) if len(kept) > MOST_SPANNING else 1
                 numbers = outputs.size + counts.size + len(rows)
                 room.take(numbers, f"{len(distinct):,} matrices C", times=alike)
                 weights = np.append(np.zeros(len(kept)), 1)
                 kept.append(outputs)
-                span = _Span(kept) if _PLAIN_READOUTS <= len(kept) <= _MOST_SPANNING else None
+                span = _Span(kept) if PLAIN_READOUTS <= len(kept) <= MOST_SPANNING else None
             found[key] = weights
             update(len(found))
     table = np.zeros((len(rows), len(kept)))
@@ -191,7 +190,7 @@ class _Span:
         self._scale = 1 / np.where(size > 0, size, 1)[:, None]
         self._origin, *others = ((table * self._scale).ravel() for table in tables)
         self._basis = np.transpose(others - self._origin)
-        self._inverse = np.linalg.pinv(self._basis, _ROUNDING)
+        self._inverse = np.linalg.pinv(self._basis, EXACT)
 
     def weights(self, table: Floats) -> Floats | None:
         """None unless they give the table to rounding."""
@@ -200,7 +199,7 @@ class _Span:
         weights += self._inverse @ (wanted - self._basis @ weights)
         missed = np.abs(self._basis @ weights - wanted).max(initial=0)
         # Large weights would magnify the rounding errors of whoever reads the file.
-        if missed > _ROUNDING or np.abs(weights).sum() > 1000:
+        if missed > EXACT or np.abs(weights).sum() > 1000:
             return None
         return np.append(1 - weights.sum(), weights)
 

@@ -1,7 +1,7 @@
 """The density model as matrices: q(k+1) = G q(k) + d(k), y(k) = C q(k)."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,8 @@ from hybridagg.grid.assembly.inflow import Inflow
 from hybridagg.grid.assembly.readout import cell_outputs
 from hybridagg.grid.assembly.steady import steady_state
 from hybridagg.grid.building import Grids, errors_in
-from hybridagg.grid.checking import Reference, warn_if_large
+from hybridagg.grid.checking import checked_error
+from hybridagg.grid.constants import MOST_EIGENVALUES, MOST_STEPS
 from hybridagg.grid.operators import Operator, Product, multiply_out
 from hybridagg.grid.resolution.input_samples import Bounds
 from hybridagg.grid.scheme import RateScheme, Scheme
@@ -26,7 +27,7 @@ from hybridagg.grid.stepper import DensityStepper
 from hybridagg.linear.export import gather
 from hybridagg.linear.labels import Labels, counting_rows, label_cells, row_names
 from hybridagg.linear.response import linear_response
-from hybridagg.linear.spectrum import MOST_EIGENVALUES, slowest_eigenvalues
+from hybridagg.linear.spectrum import slowest_eigenvalues
 from hybridagg.linear.unrolling import arrivals_over, generator_of
 from hybridagg.plugins import load_scheme, scheme_names
 from hybridagg.scenario import timeline
@@ -47,7 +48,7 @@ class Model:
         self._assembly, self._grid = assembly, assembly.grid
         self.scenario, self.scheme = self._grid.scenario, self._grid.scheme
         self.start = start
-        """q at time 0."""
+        """q at time 0: the units in each cell, of shape (cells,)."""
 
     def __repr__(self) -> str:
         size = f"clusters={self._grid.cluster_count}, cells={len(self.start)}"
@@ -64,9 +65,7 @@ class Model:
 
         It is measured against particles when it is first asked for, and warns above 2%.
         """
-        error = Reference(self.scenario).error_of(timeline.run(self.scenario, self.stepper()))
-        warn_if_large(self.scenario, error)
-        return error
+        return checked_error(self.scenario, timeline.run(self.scenario, self.stepper()))
 
     @cached_property
     def cells(self) -> Labels:
@@ -78,7 +77,8 @@ class Model:
     ) -> tuple[Any, Floats]:
         """G and C. Both begin with the switching of units that these inputs leave past a guard.
 
-        G is a sparse array, or a `LinearOperator` where it would be dense.
+        G is of shape (cells, cells): a sparse array, or a `LinearOperator` where it would be dense.
+        C is a dense array of shape (rows, cells).
         """
         step = Product((self.step(inputs, dt), self.switching(inputs)))
         return multiply_out(step, len(self.start)), self.output_matrix(inputs)
@@ -90,13 +90,13 @@ class Model:
         return Product((self._assembly.step(self._inputs(inputs), step),) * count)
 
     def output_matrix(self, inputs: GivenInputs = None) -> Floats:
-        """C, with one row for each of `rows`."""
+        """C, of shape (rows, cells): what one unit in each cell adds to each of `rows`."""
         outputs = cell_outputs(self._grid.field(self._inputs(inputs)), self._assembly.cells.keys)
         counts = counting_rows(self.scenario.load, self.cells)
         return np.asarray(np.vstack([outputs, counts]) @ self.switching(inputs))
 
     def switching(self, inputs: GivenInputs = None) -> Any:
-        """S, which switches the units that are past a guard under these inputs."""
+        """S, sparse and (cells, cells). It switches the units past a guard under these inputs."""
         return self._assembly.switching(self._inputs(inputs)).matrix()
 
     def command(self, name: str, inputs: GivenInputs = None) -> Any:
@@ -120,7 +120,7 @@ class Model:
         dt: float | str | None = None,
         next_inputs: GivenInputs = None,
     ) -> Floats:
-        """d for the step that begins at `time`.
+        """d for the step that begins at `time`: units in each cell, of shape (cells,).
 
         Units that arrive just at its end meet `next_inputs`, if the inputs change then.
         """
@@ -138,25 +138,31 @@ class Model:
     def eigenvalues(
         self, count: int = 6, inputs: GivenInputs = None, dt: float | str | None = None
     ) -> Any:
-        """The slowest of log(G) / dt, per hour, short of the zeros that steady states have."""
+        """Up to `count` of log(G) / dt, per hour and slowest first, without the steady states' 0."""
         count = whole_number(Section({"count": count}, ""), "count", 1, MOST_EIGENVALUES)
         step, hours = Product((self.step(inputs, dt), self.switching(inputs))), self._hours(dt)
         return slowest_eigenvalues(step, self.cells.cluster, hours, self._grid.period, count)
 
     def linear_response(
         self,
-        to: str,
-        output: str | None = None,
+        to: str | Sequence[str],
+        output: str | Sequence[str] | None = None,
         *,
         order: int | None = None,
-        change: float | None = None,
+        change: float | Mapping[str, float] | None = None,
         inputs: GivenInputs = None,
         dt: float | str | None = None,
     ) -> Any:
-        """A small `scipy.signal.StateSpace` from an input or a command `to` a row of C.
+        """A small `scipy.signal.StateSpace` from inputs and commands to rows of C.
 
-        It is discrete, in hours, and relates departures from the steady state under `inputs`. It is
-        fitted to a step of size `change`, by default with the lowest `order` that is within 1%.
+        It is discrete with the step `dt`, in hours, and relates departures from the steady state
+        under `inputs`.
+
+        - `to`: an input or a command, or a list of them; one column of B and D for each. An input
+          is in its declared unit, and a command is a probability per step.
+        - `output`: one of `rows`, or a list of them; by default the power.
+        - `order`: the number of states; by default the lowest that fits to 1%.
+        - `change`: the size of the step that is fitted, for all or by name.
         """
         held, hours = self._inputs(inputs), self._hours(dt)
         return linear_response(self, self._assembly, to, output, order, change, held, hours)
@@ -179,7 +185,7 @@ class Model:
 
     def _hours(self, dt: float | str | None) -> float:
         hours = self.scenario.output_step if dt is None else to_hours(dt, 1)
-        if not 0 < hours <= 1e6 * self._grid.time_step:
+        if not 0 < hours <= MOST_STEPS * self._grid.time_step:
             raise InputError(f"A step of {hours:g} h is not usable", 'Give a time such as "1 min"')
         return hours
 

@@ -1,5 +1,6 @@
 """The slowest eigenvalues of a model. No unit changes its cluster, so each is solved by itself."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,18 +8,16 @@ from scipy import sparse
 
 from hybridagg.arrays import Integers
 from hybridagg.errors import warn
-from hybridagg.grid.operators import Operator, Product, Sum
+from hybridagg.grid.constants import (
+    MOST_DENSE,
+    MOST_POWER,
+    MOST_RESTARTS,
+    ROUNDING,
+    SPARE_EIGENVALUES,
+    VANISHING,
+)
+from hybridagg.grid.operators import Operator, Product, map_matrices
 from hybridagg.progress import progress
-
-MOST_EIGENVALUES = 100
-
-_MOST_DENSE = 400
-_STEADY = 1e-9
-"""An eigenvalue of G this close to 1 is that of a steady state."""
-_GONE = 1e-8
-"""One this small stands for something that is over within a step, and has no logarithm to trust."""
-_SPARE = 4
-_MOST_RESTARTS = 100
 
 
 def slowest_eigenvalues(
@@ -26,11 +25,12 @@ def slowest_eigenvalues(
 ) -> Any:
     """Of log(step) / dt, by falling real part. A load's `period` sets the scale of time."""
     found, clusters = [], np.unique(cluster)
-    power = int(np.clip(period / dt / 2, 1, 50))
+    power = int(np.clip(period / dt / 2, 1, MOST_POWER))
     with progress(len(clusters), "Finding eigenvalues") as update:
         for own in clusters:
             cells = np.flatnonzero(cluster == own)
-            found.append(_largest(_block(step, cells, len(cluster), {}), len(cells), power, count))
+            block = map_matrices(step, partial(_block, cells, len(cluster)))
+            found.append(_largest(block, len(cells), power, count))
             update(len(found))
     values = np.concatenate(found).astype(complex)
     rates = np.log(values[_are_transient(values)]) / dt
@@ -38,30 +38,30 @@ def slowest_eigenvalues(
 
 
 def _are_transient(values: Any) -> Any:
-    return (np.abs(values - 1) > _STEADY) & (np.abs(values) > _GONE)
+    return (np.abs(values - 1) > ROUNDING) & (np.abs(values) > VANISHING)
 
 
 def _largest(block: Operator, size: int, power: int, count: int) -> Any:
     from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 
-    if size <= _MOST_DENSE:
+    if size <= MOST_DENSE:
         return np.linalg.eigvals(block @ np.eye(size))
     # Those of one step crowd along the unit circle, and a power of it draws them apart.
-    stride, wanted = Product((block,) * power), count + _SPARE
-    operator = LinearOperator((size, size), lambda q: stride @ q.ravel(), dtype=float)
+    repeated, wanted = Product((block,) * power), count + SPARE_EIGENVALUES
+    operator = LinearOperator((size, size), lambda q: repeated @ q.ravel(), dtype=float)
     start = np.random.default_rng(0).random(size)
     while True:
         try:
-            strides, vectors = eigs(
-                operator, wanted, v0=start, ncv=2 * wanted + 20, maxiter=_MOST_RESTARTS, tol=1e-11
+            powers, vectors = eigs(
+                operator, wanted, v0=start, ncv=2 * wanted + 20, maxiter=MOST_RESTARTS, tol=1e-11
             )
         except ArpackNoConvergence as error:
             warn("Not all eigenvalues of a cluster converged, so some slow ones may be missing.")
-            strides, vectors = error.eigenvalues, error.eigenvectors
-        values = _of_one_step(block, vectors[:, np.abs(strides) > _GONE])
+            powers, vectors = error.eigenvalues, error.eigenvectors
+        values = _of_one_step(block, vectors[:, np.abs(powers) > VANISHING])
         # Where units come to rest, each cell is a steady state, and they crowd out the others.
         steady = np.count_nonzero(~_are_transient(values))
-        if steady < _SPARE or wanted - steady >= count or 4 * wanted + 20 >= size:
+        if steady < SPARE_EIGENVALUES or wanted - steady >= count or 4 * wanted + 20 >= size:
             return values
         wanted *= 2
 
@@ -72,23 +72,13 @@ def _of_one_step(block: Operator, vectors: Any) -> Any:
 
     if not vectors.size:
         return np.zeros(0)
-    basis = orth(np.hstack([vectors.real, vectors.imag]), 1e-9)
+    basis = orth(np.hstack([vectors.real, vectors.imag]), ROUNDING)
     return np.linalg.eigvals(basis.T @ (block @ basis))
 
 
-def _block(operator: Any, cells: Integers, size: int, made: dict[int, Any]) -> Operator:
-    """The operator on the cells of one cluster. Substeps share a matrix, which is cut out once."""
-    if id(operator) not in made:
-        block: Any
-        if isinstance(operator, Product):
-            block = Product(tuple(_block(part, cells, size, made) for part in operator.factors))
-        elif isinstance(operator, Sum):
-            block = Sum(tuple((w, _block(part, cells, size, made)) for w, part in operator.terms))
-        elif sparse.issparse(operator):
-            block = sparse.csr_array(operator)[cells][:, cells]
-        else:
-            pick = sparse.eye_array(size, format="csr")[cells]
-            block = Product((pick, operator, pick.T))
-        made[id(operator)] = block
-    found: Operator = made[id(operator)]
-    return found
+def _block(cells: Integers, size: int, operator: Any) -> Operator:
+    """An operator on the cells of one cluster."""
+    pick = sparse.eye_array(size, format="csr")[cells]
+    return (
+        pick @ operator @ pick.T if sparse.issparse(operator) else Product((pick, operator, pick.T))
+    )

@@ -25,7 +25,7 @@ from hybridagg.particles.replicates import (
 )
 from hybridagg.preparing import Overrides, prepare
 from hybridagg.results.solution import Solution
-from hybridagg.runs import PARTICLES, UNITS, ParticleScheme, begin_density, begin_units
+from hybridagg.runs import PARTICLES, UNITS, ParticleScheme, Rival, begin_density, begin_units
 from hybridagg.scenario.scenario import Scenario
 
 
@@ -111,13 +111,18 @@ def _member(
     details = {} if scheme else {"seed": scenario.solver.seed or 0, "copies": copies}
     solution = Solution(scenario, scheme.name if scheme else UNITS, {}, {}, details)
     stepper = begin(scenario)
+    unmoved = stepper.copy() if placed.senses and not scheme else None
+    alone = record(placed, scenario, stepper)
+    if scheme and scenario.solver.check and not isinstance(scheme, Rival):
+        from hybridagg.grid.checking import checked_error
+
+        solution = replace(solution, estimated_error=checked_error(scenario, alone.table))
     if not placed.senses:
-        alone = record(placed, scenario, stepper)
         return _Member(alone, alone, replace(solution, restart=partial(begin, scenario)))
-    first = begin(foreseeing(placed, scenario)) if scheme else stepper.copy()
+    first = unmoved or begin(foreseeing(placed, scenario))
     sensing = Sensing(placed, scenario, [first, *(first.copy() for _ in shares(placed)[1:])])
     # It cannot be replayed without the network, so it offers no density.
-    return _Member(sensing, record(placed, scenario, stepper), solution)
+    return _Member(sensing, alone, solution)
 
 
 def _refuse_tolerance(options: Overrides) -> None:

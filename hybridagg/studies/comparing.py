@@ -12,6 +12,8 @@ import numpy as np
 
 from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.documents import Section
+from hybridagg.grid import checking
+from hybridagg.grid.scheme import Scheme
 from hybridagg.plugins import load_scheme, scheme_names
 from hybridagg.preparing import DEFAULT_SCHEME, find_scheme, known_schemes, overrides_in, prepare
 from hybridagg.progress import progress
@@ -58,9 +60,10 @@ def compare(
     several `levels` of "cells", "time_step", "clusters", all "together", or the "trade" between
     clusters and cells. The other arguments are those of `solve`.
     """
-    # Particles check all grids at once, and their time is no scheme's.
-    given = {**overrides_in(locals()), "check": False}
-    scenario, _, _ = prepare(scenario, DEFAULT_SCHEME, 1, given)
+    scenario, _, _ = prepare(scenario, DEFAULT_SCHEME, 1, overrides_in(locals()))
+    # One run of particles checks all grids, and its time is no scheme's.
+    particles = checking.Reference(scenario) if scenario.solver.check else None
+    scenario = replace(scenario, solver=replace(scenario.solver, check=False))
     column = _checked_column(scenario, column)
     counts = Section({"levels": levels, "copies": copies}, "")
     levels = whole_number(counts, "levels", 2, MOST_LEVELS)
@@ -87,7 +90,13 @@ def compare(
         with progress(len(runs), name) as update:
             own = []
             for level in runs:
-                own.append(_attempt(name, scheme, level, column, truth))
+                entry = _attempt(name, scheme, level, column, truth)
+                if particles and entry.solution and isinstance(scheme, Scheme):
+                    measured = particles.error_of(entry.solution.table)
+                    entry = replace(
+                        entry, solution=replace(entry.solution, estimated_error=measured)
+                    )
+                own.append(entry)
                 update(len(own))
         entries += with_orders(own, column) if refine and refine != "trade" else own
     if all(entry.solution is None for entry in entries):

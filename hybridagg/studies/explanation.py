@@ -6,6 +6,9 @@ import numpy as np
 import sympy
 from sympy.printing.str import StrPrinter
 
+from hybridagg.grid.constants import MOST_STATES
+from hybridagg.grid.equations.phases import require_few_states
+from hybridagg.grid.scheme import Scheme
 from hybridagg.load.calculus import derivative
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.parameters import default_inputs
@@ -34,6 +37,7 @@ def explain_load(load: Load) -> str:
         "Transitions": aligned(_transition(load, t) for t in load.transitions),
         "Jacobians of the flows, per hour (zeros are left out)": aligned(_jacobians(load, values)),
         "At the defaults": diagnose(load),
+        "Grid": _too_many_states(load),
     }
     return _page(f"Load {load.name}", load.description, sections)
 
@@ -41,8 +45,9 @@ def explain_load(load: Load) -> str:
 def explain_scenario(scenario: Scenario) -> str:
     """Its times, its units, and what happens to them."""
     load, population, arrivals = scenario.load, scenario.population, scenario.arrivals
-    if scenario.solver.scheme is not None:
-        find_scheme(scenario)
+    is_named = scenario.solver.scheme is not None or scenario.solver.grid_keys
+    if is_named and isinstance(find_scheme(scenario), Scheme):
+        require_few_states(load)
     if population and not scenario.start:
         require_typical(load)
     rows = f"{len(scenario.times):,} rows, one every {duration(scenario.output_step)}"
@@ -71,8 +76,19 @@ def explain_scenario(scenario: Scenario) -> str:
             (n, f"{len(c.times):,} broadcasts") for n, c in scenario.commands.items()
         ),
         "Solver": aligned((k, str(v)) for k, v in scenario.document.section("solver").data.items()),
+        "Grid": _too_many_states(load),
     }
     return _page(f"Scenario {scenario.name}", scenario.description, sections)
+
+
+def _too_many_states(load: Load) -> list[str]:
+    if len(load.states) <= MOST_STATES:
+        return []
+    return [
+        f"  Too many states for a grid: the load has {len(load.states)}, and a grid takes "
+        f"{MOST_STATES} at most.",
+        "  The schemes 'particles' and 'units' run it. It has no matrices, controller or plan.",
+    ]
 
 
 def _page(title: str, description: str, sections: Mapping[str, Sequence[str]]) -> str:

@@ -51,8 +51,35 @@ def surface(modules):
     yield from (f"scheme {name}" for name in scheme_names())
 
 
+def is_kept(promise, line):
+    """A signature may have gained keyword-only arguments that have defaults."""
+    (name, _, old), (own, _, new) = promise.partition("("), line.partition("(")
+    if name != own or not old:
+        return promise == line
+    old, new = old[:-1].split(", "), new[:-1].split(", ")
+    named = new[new.index("*") :] if "*" in new else []
+    return [part for part in new if part in old or part not in named or "=" not in part] == old
+
+
 def test_every_promise_is_kept():
-    assert sorted(set(PROMISED) - set(surface(MODULES))) == []
+    offered = set(surface(MODULES))
+    changed = set(PROMISED) - offered
+    assert sorted(old for old in changed if not any(is_kept(old, new) for new in offered)) == []
+
+
+@pytest.mark.parametrize(
+    ("line", "kept"),
+    [
+        ("f(a, *, b=1, new=None, c=2)", True),
+        ("f(a, new=None, *, b=1, c=2)", False),
+        ("f(a, *, b=1, c=2, new)", False),
+        ("f(a, *, b=0, c=2)", False),
+        ("f(a, *, c=2)", False),
+        ("g(a, *, b=1, c=2)", False),
+    ],
+)
+def test_only_an_optional_keyword_may_be_added(line, kept):
+    assert is_kept("f(a, *, b=1, c=2)", line) == kept
 
 
 def test_nothing_else_is_offered_at_the_top():
@@ -72,7 +99,7 @@ def test_a_public_name_explains_itself(name):
 )
 def test_the_resolution_is_given_alike_everywhere(name):
     first, *rest = inspect.signature(getattr(ha, name)).parameters.values()
-    shared = ["clusters", "cell_size", "time_step", "seed"]
+    shared = ["clusters", "cell_size", "time_step", "max_cells", "grid", "seed"]
     assert first.name.startswith("scenario")
     assert [p.name for p in rest if p.name in shared and p.kind is p.KEYWORD_ONLY] == shared
 

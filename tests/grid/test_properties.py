@@ -10,8 +10,6 @@ from scipy import sparse
 import hybridagg as ha
 from hybridagg.grid.resolution import cohorts
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*Steps of .* are long")
-
 
 def assert_stochastic(matrix):
     size = matrix.shape[0]

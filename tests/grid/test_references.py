@@ -26,7 +26,9 @@ INVENTED = {
 
 def score_of(file, **options):
     expected = np.genfromtxt(file.with_suffix(".expected.csv"), delimiter=",", names=True)
-    return score(ha.solve(file, "characteristic", **options)["power_kw"], expected["power_kw"])
+    return score(
+        ha.solve(file, "characteristic", check=False, **options)["power_kw"], expected["power_kw"]
+    )
 
 
 @pytest.mark.parametrize("name", INVENTED)
@@ -46,14 +48,6 @@ def test_an_unusual_population_is_met_with_no_options(name):
     assert abs(found.bias) < 0.005
 
 
-def test_clusters_that_crowd_out_the_cells_draw_a_warning(monkeypatch):
-    monkeypatch.setattr("hybridagg.grid.resolution.discretisation._CELLS", (400, 8000))
-    scenario = ha.read_scenario(LOADS / "slow_houses.toml").replace({"population.count": 300})
-
-    with pytest.warns(ha.ResultWarning, match="coarse to fit so many clusters"):
-        ha.make_stepper(scenario, clusters=200)
-
-
 @pytest.mark.filterwarnings("ignore:.*34 of 6,878 rows")
 @pytest.mark.parametrize("case", ["custom/refrigerator", "phev/trondheim"])
 def test_a_reference_case_is_met_with_no_options(shared, case):
@@ -65,7 +59,13 @@ def test_a_reference_case_is_met_with_no_options(shared, case):
 
 def test_a_run_repeats_exactly():
     one, other = (
-        ha.solve(LOADS / "pool_pump.toml", "characteristic", clusters=4, cell_size={"dirt": 0.05})
+        ha.solve(
+            LOADS / "pool_pump.toml",
+            "characteristic",
+            clusters=4,
+            cell_size={"dirt": 0.05},
+            check=False,
+        )
         for _ in "ab"
     )
 

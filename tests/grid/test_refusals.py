@@ -11,7 +11,7 @@ from hybridagg.errors import InputError
 FAULTS = {
     "negative rate": (
         lambda: declare({"a": 1, "b": 0}, ("a", "b", {"rate": "0.5 - x"}), start=start(x=0)),
-        r"rate of transitions\[1\] is negative",
+        r"transitions\[1\].rate: The rate is negative",
     ),
     "reset of an undeclared state": (
         lambda: declare({"a": 1}, ("a", "a", {"when": "x > 1", "reset": {"z": 0}})),
@@ -23,7 +23,7 @@ FAULTS = {
     ),
     "infinite flow": (
         lambda: declare({"a": "1 / max(0.5 - x, 0)"}, start=start(x=0)),
-        "flow is not finite at x = ",
+        "modes.a.flow.x: This is inf .* at x = ",
     ),
     "undefined reset": (
         lambda: declare(
@@ -31,25 +31,25 @@ FAULTS = {
             ("a", "a", {"when": "x > 1", "reset": {"x": "log(0.5 - x)"}}),
             start=start(x=0.4),
         ),
-        r"reset of transitions\[1\] is not finite",
+        r"transitions\[1\].reset.x: This is not finite",
     ),
     "overlapping guards": (
         lambda: declare(
             {"a": 1, "b": 1}, ("a", "b", {"when": "x > 0.5"}), ("b", "a", {"when": "x > 0.4"})
         ),
-        r"transitions\[1\] and transitions\[2\].*without end",
+        r"endless .*transitions\[1\] .*transitions\[2\]",
     ),
     "no deadband": (
         lambda: declare(
             {"a": 1, "b": -1}, ("a", "b", {"when": "x > 0.7"}), ("b", "a", {"when": "x < 0.7"})
         ),
-        r"transitions\[1\] and transitions\[2\].*without end",
+        r"endless .*transitions\[1\] .*transitions\[2\]",
     ),
     "no steady state": (
         lambda: declare({"a": 1, "b": 0}, ("a", "b", {"when": "x < 0"})),
         "no steady state",
     ),
-    "four states": (lambda: declare({"a": 1}, states="wxyz"), "4 states.*'units'"),
+    "four states": (lambda: declare({"a": 1}, states="wxyz"), "4 states.*'particles' or 'units'"),
 }
 
 

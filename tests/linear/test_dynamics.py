@@ -68,7 +68,7 @@ def test_each_cluster_rings_at_the_period_of_its_cycle(coolers):
 def test_the_iteration_finds_what_a_dense_solver_finds(scheme, coolers, monkeypatch):
     population = {"count": 100, "parameters": {"lag": {"choice": [2, 3]}}}
     model = ha.assemble(coolers(population=population, door=True), scheme)
-    monkeypatch.setattr(spectrum, "_MOST_DENSE", 10)
+    monkeypatch.setattr(spectrum, "MOST_DENSE", 10)
     every = np.linalg.eigvals(model.matrices()[0] @ np.eye(len(model.start)))
     slowest = every[np.argsort(-np.abs(every))][2:8]  # Each cluster has its steady state.
     found = np.exp(model.eigenvalues(6) / 30)
@@ -145,3 +145,35 @@ def test_a_guard_with_less_than_a_cell_to_move_in_draws_a_warning(coolers):
     model = ha.assemble(coolers(door=True, cell=0.25), bounds={"setpoint": (4, 4.01)})
     with pytest.warns(ha.ResultWarning, match="less than a cell.*0.25 apart"):
         model.linear_response("setpoint", order=2)
+
+
+def test_several_inputs_and_outputs_each_have_their_own_response(coolers):
+    model = ha.assemble(coolers(door=True), bounds=BOUNDS)
+    names, rows = ["setpoint", "stop", "room"], ["power_kw", "sum_temperature"]
+    system = model.linear_response(names, rows, change={"room": 0.1})
+
+    assert system.D.shape == (2, 3)
+    for j, name in enumerate(names):
+        together = signal.dlsim(system, np.eye(3)[[j] * 200])[1]
+        for i, row in enumerate(rows):
+            single = model.linear_response(name, row, change=0.1 if name == "room" else None)
+            alone = step_response(single, 200)
+            assert together[:, i] == pytest.approx(alone, abs=0.04 * np.abs(alone).max())
+
+
+def test_three_clusters_of_houses_answer_a_slow_setpoint_as_particles_do():
+    swing = 0.05 * np.sin(2 * np.pi * np.arange(181) / 30)
+    scenario = ha.define_scenario(
+        load="hvac",
+        duration="3 h",
+        output_step="1 min",
+        population={"count": 2000, "parameters": {"floor_area": {"uniform": [1500, 3000]}}},
+        inputs={
+            "outdoor_temperature": 90,
+            "cooling_setpoint": {"steps": [[k / 60, 75 + u] for k, u in enumerate(swing)]},
+        },
+    )
+    model = ha.assemble(scenario, clusters=3, bounds={"cooling_setpoint": (74.5, 75.5)})
+    predicted = signal.dlsim(model.linear_response("cooling_setpoint"), swing)[1][:, 0]
+    power = ha.solve(scenario, tolerance=0.002)["power_kw"]
+    assert np.std(power - predicted) < 0.1 * np.std(power)

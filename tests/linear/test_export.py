@@ -10,6 +10,7 @@ from scipy.io import loadmat
 
 import hybridagg as ha
 from hybridagg.cli import main
+from hybridagg.grid import building
 from hybridagg.linear import export as exporting
 from hybridagg.solving import assemble_to_export
 
@@ -111,9 +112,9 @@ def test_a_hopeless_file_is_refused_before_its_cells_are_sought(
     coolers, monkeypatch, changes, message
 ):
     monkeypatch.setattr(exporting, "MOST_NUMBERS", 1000)
-    monkeypatch.delattr(reach, "first_density")
+    monkeypatch.delattr(building, "find_occupancy")
     with pytest.raises(ha.InputError, match=message):
-        assemble_to_export(coolers(inputs=WEATHER).replace(changes), "upwind")
+        assemble_to_export(coolers(inputs=WEATHER).replace(changes), "upwind", {})
 
 
 @pytest.mark.parametrize("case", ["a sliding guard", "commands", "a flow of arrivals"])
@@ -123,8 +124,8 @@ def test_a_file_that_just_fits_is_not_refused_early(case, coolers, tmp_path, mon
     with np.load(tmp_path / "m.npz") as file:
         numbers = sum(file[name].size for name in file if re.fullmatch(r"G_\d+_data", name))
     monkeypatch.setattr(exporting, "MOST_NUMBERS", numbers)
-    monkeypatch.setattr(exporting, "_FEW_MATRICES", 0)
-    assemble_to_export(scenario, None)
+    monkeypatch.setattr(exporting, "FEW_MATRICES", 0)
+    assemble_to_export(scenario, None, {})
 
 
 def test_a_load_with_no_guards_or_commands_is_exported(lamps, replay, tmp_path):

@@ -8,18 +8,25 @@ from typing import Any, TypeVar
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
-from hybridagg.grid.assembly.lazy_matrix import LazyMatrix
+from hybridagg.grid.assembly.lazy_matrix import Growth, LazyMatrix
 from hybridagg.grid.constants import (
     COLUMNS_PER_THREAD,
     INSTANT_RATE,
     NEARLY,
-    NEGLIGIBLE,
     PRUNE_BELOW,
     REMEMBERED,
 )
 from hybridagg.grid.mesh.cells import Cells
 from hybridagg.grid.mesh.parcels import Transfers, join
-from hybridagg.grid.operators import Operator, Product, Sum, add, runge_kutta
+from hybridagg.grid.operators import (
+    Operator,
+    Product,
+    RowBlocks,
+    Sum,
+    add,
+    map_matrices,
+    runge_kutta,
+)
 from hybridagg.grid.resolution.discretisation import Discretisation
 from hybridagg.grid.resolution.input_samples import Inputs
 from hybridagg.grid.scheme import RateScheme, Semidiscrete, StepScheme
@@ -139,6 +146,16 @@ class Assembly:
 
         return self.cache.get(("step", dt, *inputs.values()), integrate)
 
+    def threaded_step(self, inputs: Inputs, dt: float) -> Operator:
+        """The same, on every core. Growing matrices see to that by themselves."""
+        step, threads = self.step(inputs, dt), len(self.cells) // COLUMNS_PER_THREAD
+        if not self.cells.fixed or min(threads, thread_count()) < 2:
+            return step
+        return map_matrices(step, partial(self._by_rows, min(threads, thread_count())))
+
+    def _by_rows(self, threads: int, matrix: Any) -> Operator:
+        return self.cache.get(("rows", id(matrix)), lambda: RowBlocks.of(matrix, threads))
+
     def stochastic_step(self, inputs: Inputs, dt: float) -> Operator:
         """exp(R dt), the stochastic substep."""
         return Product(tuple(self._step_of(part, inputs, dt) for part in self._stochastic_parts))
@@ -187,10 +204,11 @@ class Assembly:
         rates: bool = False,
     ) -> LazyMatrix:
         def make() -> LazyMatrix:
-            bound = partial(rule, self.grid.field(inputs))
             # An empty cell's random rates could call for shorter stages than any unit needs.
-            eager = not any(kind == part.name for part in self._stochastic_parts)
-            matrix = LazyMatrix(self.cells, bound, rates=rates, eager=eager, threads=self._threads)
+            eager = all(kind != part.name for part in self._stochastic_parts)
+            growth = Growth(self.grid.negligible, self._threads, eager)
+            bound = partial(rule, self.grid.field(inputs))
+            matrix = LazyMatrix(self.cells, bound, growth, rates=rates)
             if self.cells.fixed:
                 matrix.extend(np.ones(len(self.cells), bool))
             return matrix
@@ -208,7 +226,7 @@ class Assembly:
         matrices = {key: matrix for key, matrix in used.items() if matrix is not None}
         self._lately_used = set()
         kept = np.zeros(len(self.cells), bool)
-        kept[: len(q)] = np.abs(q) > NEARLY * NEGLIGIBLE * q.sum()
+        kept[: len(q)] = np.abs(q) > NEARLY * self.grid.negligible * q.sum()
         columns = max((matrix.column_count for matrix in matrices.values()), default=0)
         if not columns or np.count_nonzero(kept) > PRUNE_BELOW * columns:
             return self, q

@@ -7,7 +7,7 @@ clusters, and the result does not depend on how they are shared out.
 from collections.abc import Callable, Iterator
 from functools import reduce
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +18,6 @@ from hybridagg.grid.constants import (
     COLUMNS_PER_THREAD,
     MOST_ENTRIES,
     NEARLY,
-    NEGLIGIBLE,
 )
 from hybridagg.grid.mesh.cells import Cells, GrowingArray, too_many_cells
 from hybridagg.grid.mesh.parcels import Transfers
@@ -53,17 +52,22 @@ class _Columns:
         return self._matrix
 
 
-class LazyMatrix:
-    def __init__(
-        self, cells: Cells, rule: Rule, *, rates: bool, eager: bool = True, threads: int = 1
-    ) -> None:
-        """The rule gives shares that sum to 1, or else `rates`, which get a diagonal here.
+class Growth(NamedTuple):
+    """How a matrix gets its columns."""
 
-        An `eager` matrix saves calls: with the columns that are due it makes those of empty cells.
-        """
-        self.cells, self._rule, self.rates, self._eager = cells, rule, rates, eager
+    negligible: float
+    """The share of all units that a cell may hold and still wait. Its units stay in it."""
+    threads: int
+    eager: bool
+    """Whether the columns of empty cells are made with those that are due, which saves calls."""
+
+
+class LazyMatrix:
+    def __init__(self, cells: Cells, rule: Rule, growth: Growth, *, rates: bool) -> None:
+        """The rule gives shares that sum to 1, or else `rates`, which get a diagonal here."""
+        self.cells, self._rule, self._growth, self.rates = cells, rule, growth, rates
         self.fastest_rate = 0.0
-        self._parts = [_Columns() for _ in range(threads)]
+        self._parts = [_Columns() for _ in range(growth.threads)]
         self._misplaced: list[tuple[Integers, Floats]] = []
         self._waiting, self._counted = np.empty(0, np.int64), 0
         self._square: Any = None
@@ -127,10 +131,10 @@ class LazyMatrix:
         if self.cells.fixed:
             return np.asarray(self.matrix() @ q)
         q = self.cells.padded(q)
-        waiting, least = self.waiting, NEGLIGIBLE * q.sum()
+        waiting, least = self.waiting, self._growth.negligible * q.sum()
         if (held := np.abs(q[waiting])).max(initial=0) > least:
             due = held > NEARLY * least
-            self.extend(due | (self._eager and np.count_nonzero(~due) < COLUMNS_PER_CALL))
+            self.extend(due | (self._growth.eager and np.count_nonzero(~due) < COLUMNS_PER_CALL))
             q, waiting = self.cells.padded(q), self.waiting
 
         def multiply(part: _Columns) -> Floats:
@@ -173,9 +177,7 @@ class LazyMatrix:
 
     def renumbered(self, cells: Cells, kept: Flags, number: Integers) -> "LazyMatrix":
         """The columns of the kept cells, on a smaller set in which each cell has a new number."""
-        smaller = LazyMatrix(
-            cells, self._rule, rates=self.rates, eager=self._eager, threads=len(self._parts)
-        )
+        smaller = LazyMatrix(cells, self._rule, self._growth, rates=self.rates)
         for part, own in zip(self._parts, smaller._parts, strict=True):
             which = np.flatnonzero(kept[part.sources.array])
             block = part.matrix(len(self.cells))[:, which]

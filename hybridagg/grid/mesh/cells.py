@@ -48,6 +48,7 @@ class Cells:
         self.mesh, self.fixed = mesh, fixed
         self._keys, self._centres = GrowingArray(keys), GrowingArray(mesh.centres(keys))
         self._patch = GrowingArray(mesh.patch(keys).astype(np.int32))
+        self._trees: dict[int, tuple[Integers, Any]] = {}
         self._runs = np.zeros(1, np.int64)
         self._index, self._in_order = CellIndex(), np.empty(0, np.int64)
         self._index.assign(keys, np.arange(len(keys)))
@@ -119,17 +120,17 @@ class Cells:
 
     def _nearest(self, keys: Integers) -> Integers:
         """A cell of the same cluster, and of the same phase if that has any."""
-        from scipy.spatial import KDTree
-
-        _, _, clusters = self.mesh.width.shape
         patch, nearest = self.mesh.patch(keys), np.empty(len(keys), np.int64)
-        patches = self.patch[self.in_order]
-        for own in np.unique(patch):
-            near = self.in_order[slice(*np.searchsorted(patches, [own, own + 1]))]
-            if not len(near):
-                near = np.flatnonzero(self.patch % clusters == own % clusters)
+        for own in np.unique(patch).tolist():
             asked = keys[patch == own]
             width = self.mesh.widths(asked[:1])
-            tree = KDTree((self.centres[:, near] / width).T, balanced_tree=False)
+            near, tree = self._trees.get(own) or self._trees.setdefault(own, self._tree(own, width))
             nearest[patch == own] = near[tree.query((self.mesh.centres(asked) / width).T)[1]]
         return nearest
+
+    def _tree(self, patch: int, width: Floats) -> tuple[Integers, Any]:
+        from scipy.spatial import KDTree
+
+        if not len(near := np.flatnonzero(self.patch == patch)):
+            near = np.flatnonzero(self.patch % self.mesh.clusters == patch % self.mesh.clusters)
+        return near, KDTree((self.centres[:, near] / width).T, 64, False, balanced_tree=False)

@@ -41,7 +41,7 @@ class Resolutions:
         middle = np.quantile(table, [0.5], axis=1, method="nearest").T
         self._usual: dict[str, Values] = measured.coefficients.by_name(middle)
         chance = c.SCATTER_PER_JITTER * measured.scales.jitter
-        wanted = np.hypot(c.SCATTER / np.sqrt(_ringing(measured) + c.LEAST_RINGING), chance)
+        wanted = np.hypot(c.SCATTER / np.sqrt(max(_ringing(measured), c.LEAST_RINGING)), chance)
         self.wanted = min(float(wanted), c.MOST_SCATTER)
         self._spread = float(np.hypot(c.SPREAD, chance / c.SCATTER_PER_SPREAD))
 
@@ -125,4 +125,4 @@ def _ringing(measured: Measurements) -> float:
     rows = np.clip(round(measured.scales.period / measured.scenario.output_step), 2, traces.size)
     one, other = traces - uniform_filter1d(traces, int(rows), mode="nearest")
     size = np.prod(np.abs(traces).mean(axis=1))
-    return float(np.sqrt(max(np.mean(one * other) / (size or np.inf), 1e-12)))
+    return float(np.sqrt(max(np.mean(one * other) / (size or np.inf), 0)))

@@ -2,8 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +9,7 @@ from hybridagg.arrays import Flags, Floats, Integers
 from hybridagg.grid.constants import FITTED_ROWS, K_MEANS_ROUNDS, MOST_CHOSEN_CLUSTERS
 from hybridagg.grid.resolution.behaviour import Behaviour
 from hybridagg.grid.resolution.cohorts import Cohort, by_weight
+from hybridagg.kernel.threads import one_thread
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,18 +102,6 @@ def _k_means(places: Floats, weight: Floats, count: int, seed: int) -> Integers:
 
     fitted = np.random.default_rng(0).permutation(len(places))[: max(FITTED_ROWS, 4 * count)]
     means = KMeans(count, n_init=1, max_iter=K_MEANS_ROUNDS, random_state=seed % 2**32)
-    # One thread, because the order of a parallel sum would keep a run from repeating exactly.
-    with (
-        _thread_pools().limit(limits=1),
-        warnings.catch_warnings(action="ignore", category=ConvergenceWarning),
-    ):
+    with one_thread(), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         means.fit(places[fitted], sample_weight=weight[fitted] / weight.mean())
         return np.asarray(means.predict(places))
-
-
-@cache
-def _thread_pools() -> Any:
-    """Finding the libraries' pools takes longer than the clustering."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

@@ -13,8 +13,11 @@ from hybridagg.grid.constants import (
     MOST_CLUSTERS,
     MOST_SCATTER,
     MOST_STEPS,
+    NEGLIGIBLE,
+    NEGLIGIBLE_IF_LARGE,
     ON_THE_EDGE,
     SCATTER_PER_SPREAD,
+    SMALL_MODEL,
 )
 from hybridagg.grid.equations.phases import System
 from hybridagg.grid.mesh.cells import too_many_cells
@@ -68,6 +71,11 @@ class Discretisation:
     @cached_property
     def interpolation(self) -> Interpolation:
         return choose_interpolation(self.field, self.inputs, self.points, self.time_step)
+
+    @property
+    def negligible(self) -> float:
+        """The share of the units that a cell may hold and still count as empty."""
+        return NEGLIGIBLE if self.resolution.cells < 2 * SMALL_MODEL else NEGLIGIBLE_IF_LARGE
 
     @property
     def has_arrivals(self) -> bool:

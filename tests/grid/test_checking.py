@@ -1,0 +1,97 @@
+"""A run on the grid states its error, and that is its true one."""
+
+import numpy as np
+import pytest
+from grid.systems import declare, start, thermostat
+
+import hybridagg as ha
+from hybridagg.cli import main
+from hybridagg.grid.assembly import assembly, lazy_matrix
+from hybridagg.results.scores import relative_error
+
+
+def spreading(**solver):
+    """Half of the units are on at 0.6 h, and numerical diffusion rounds the corners of that ramp."""
+    return declare(
+        {"off": "2 - x", "on": 0},
+        ("off", "on", {"when": "x >= 1"}),
+        start=start(x={"uniform": [0, 0.4]}),
+        step=0.02,
+        solver={"check": True, **solver},
+    )
+
+
+def true_error(solution):
+    on = np.clip((np.exp(solution.time) - 1.6) / 0.4, 0, 1)
+    return relative_error(solution["power_kw"], on)
+
+
+def test_a_coarse_grid_warns_with_its_true_error(scheme):
+    with pytest.warns(ha.ResultWarning, match="against particles.*given cell_size") as heard:
+        solution = ha.solve(spreading(cell_size={"x": 0.05}), scheme)
+    assert solution.estimated_error == pytest.approx(true_error(solution), rel=0.05)
+    assert f"{100 * solution.estimated_error:.3g}%" in str(heard[0].message)
+
+
+def test_a_fine_grid_states_its_error_without_a_warning():
+    solution = ha.solve(spreading(), "characteristic")
+    assert solution.estimated_error == pytest.approx(true_error(solution), abs=0.003)
+
+
+def test_the_check_changes_nothing_and_can_be_turned_off():
+    checked, plain = (ha.solve(spreading(), "characteristic", check=on) for on in (True, False))
+    assert plain.estimated_error is None
+    assert np.array_equal(checked["power_kw"], plain["power_kw"])
+
+
+def test_a_model_measures_its_error_when_it_is_asked():
+    model = ha.assemble(spreading(cell_size={"x": 0.05}))
+    with pytest.warns(ha.ResultWarning, match="estimated error"):
+        error = model.estimated_error
+    assert error == pytest.approx(true_error(ha.solve(model.scenario, check=False)), rel=0.05)
+
+
+def test_a_tolerance_is_met_in_truth():
+    solution = ha.solve(spreading(), "upwind", tolerance=0.02)
+    assert true_error(solution) < 0.021
+    assert solution.details["refinement"] > 1
+
+
+def test_a_load_that_stays_off_has_no_error():
+    scenario = declare({"a": -1, "b": 0}, ("a", "b", {"when": "x > 1"}), start=start(x=0))
+    assert ha.solve(scenario, "characteristic", check=True).estimated_error < 1e-9
+
+
+def test_check_says_that_a_load_has_too_many_states(tmp_path, capsys):
+    (load := tmp_path / "wide.load.toml").write_text(
+        'name = "wide"\ntime_unit = "h"\nmodes.run.outputs.power_kw = 1\n'
+        + "".join(f"states.{name}.typical = 0\n" for name in "wxyz")
+    )
+    assert main(["check", str(load)]) == 0
+    assert "Too many states for a grid: the load has 4" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("scheme", ["characteristic", "upwind"])
+def test_threads_change_no_result(scheme, monkeypatch):
+    scenario = thermostat(
+        "(2 - x) * pace",
+        load={"parameters": {"pace": {"default": 1}}},
+        population={"count": 100, "parameters": {"pace": {"uniform": [0.8, 1.2]}}},
+        commands={"start": {"at": [[0.2, 0.5]]}},
+        solver={"clusters": 5, "cell_size": {"x": 0.02}},
+    )
+    for module in (assembly, lazy_matrix):
+        monkeypatch.setattr(module, "COLUMNS_PER_THREAD", 10)
+    powers = []
+    for threads in "13":
+        monkeypatch.setenv("HYBRIDAGG_THREADS", threads)
+        powers.append(ha.solve(scenario, scheme)["power_kw"])
+    assert np.array_equal(*powers)
+
+
+def test_the_compiled_flow_is_that_of_numpy(monkeypatch):
+    scenario = thermostat("2 - x + sin(3 * x) / 4", start=start(x=0.3))
+    compiled = ha.solve(scenario, cell_size={"x": 0.02})
+    monkeypatch.setenv("HYBRIDAGG_KERNEL", "numpy")
+    plain = ha.solve(scenario, cell_size={"x": 0.02})
+    assert compiled["mean_x"] == pytest.approx(plain["mean_x"], rel=1e-9)
