@@ -17,6 +17,7 @@ nav:
       - Sweeps: sweeps.md
       - Loads on a power grid: power-grid.md
       - The matrices: matrices.md
+      - Designing a controller: designing.md
   - Reference:
       - The command: commands.md
       - Load files: load-files.md
@@ -35,6 +36,7 @@ nav:
       - The unit simulator: unit-simulator.md
       - The kernel: kernel.md
       - The grid: method.md
+      - Choosing the resolution: resolution.md
       - Schemes: schemes.md
       - Accuracy: accuracy.md
       - Performance: performance.md

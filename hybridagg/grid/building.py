@@ -76,12 +76,11 @@ class Grids:
         while scatter not in tried and (len(tried) < FITTING_ROUNDS or best is None):
             grid = discretise(resolutions.measured, self.scheme, resolutions.at(scatter))
             tried[scatter] = count = (occupancy := find_occupancy(grid)).busiest[1]
-            fits = WELL_FILLED * count <= most  # A little more of the tails can go.
-            if fits and (best is None or scatter < best.grid.resolution.scatter):
+            if count <= most and (best is None or scatter < best.grid.resolution.scatter):
                 best = occupancy
-            if fits and count >= WELL_FILLED * most:
+            if WELL_FILLED * most <= count <= most:
                 break
-            scatter = min(max(_next_scatter(tried, most), least), 1)
+            scatter = min(max(_next_scatter(tried, (1 + WELL_FILLED) / 2 * most), least), 1)
         if best is None:
             chosen = [key for key in self.scenario.solver.grid_keys if key != "max_cells"]
             raise InputError(
@@ -96,7 +95,9 @@ def _next_scatter(counts: dict[float, int], aim: float) -> float:
     """By a power law through the nearest counts on either side of the aim."""
     over = max((s for s, count in counts.items() if count > aim), default=0)
     under = min((s for s, count in counts.items() if count <= aim), default=0)
-    known, power = over or under, USUAL_POWER
-    if 0 < over < under:
-        power = math.log(counts[over] / counts[under]) / math.log(under / over)
-    return float(known * (counts[known] / aim) ** (1 / power))
+    if not 0 < over < under:
+        known = over or under
+        return float(known * (counts[known] / aim) ** (1 / USUAL_POWER))
+    share = math.log(counts[over] / aim) / math.log(counts[over] / counts[under])
+    # The counts fall in stairs, so each round must cut a good part off the bracket.
+    return float(over * (under / over) ** min(max(share, 1 / 4), 3 / 4))

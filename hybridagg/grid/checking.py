@@ -53,7 +53,7 @@ def checked_error(scenario: Scenario, table: Mapping[str, Floats]) -> float:
     """The error of a run's table, with a warning if it is large."""
     error = Reference(scenario).error_of(table)
     if not error <= LARGE_ERROR:
-        chosen = " or ".join(scenario.solver.grid_keys)
+        chosen = ", ".join(scenario.solver.grid_keys)
         advice = f"Change the given {chosen}" if chosen else "Give a tolerance to refine the grid"
         warn(
             f"The grid's estimated error is {100 * error:.3g}%, measured against particles. "

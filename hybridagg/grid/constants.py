@@ -16,6 +16,8 @@ LEAST_SCATTER, MOST_SCATTER = 0.002, 0.1
 """Less shows in no result. More biases the mean of a cycle, so only a lack of room may call for it."""
 SCATTER_PRECISION = 1.02
 """The search for a scatter that fits ends at this ratio."""
+NARROWEST_SWING = 0.25
+"""A cluster with a narrow deadband gets smaller cells, down to this share of the usual ones."""
 MEMORY_CYCLES = 4
 """For how many cycles an error in a slow state counts towards the scatter."""
 WIDEST_CELL = 2.0
@@ -25,7 +27,7 @@ SLOW_TIMER = 8
 SHARP_TIMER = 4
 """With so many cells to a step, a timer that runs out on a row can be put on its proper side."""
 CLOCK_CELLS = 64
-"""The most over a lockout. Each multiplies the cells of the states."""
+"""The most over a lockout, divided by the square of the states, whose cells each one multiplies."""
 STEP_ERROR = 0.01
 """ε: what each error of the time step may add, as a share of the mean output."""
 STEPS_PER_PERIOD = 12
@@ -111,6 +113,8 @@ FILTER_STEPS = 4, 1000
 """The fewest and the most that count as a cycle."""
 CELLS_PER_FILTER_STEP = 300
 """With more cells than this for each step of a cycle, filtering is cheaper than factorising."""
+DENSE_CLUSTER = 2000
+"""Jumps link far cells and fill the factors, so a larger cluster with them is filtered too."""
 LONG_STEP, MOST_WIDENINGS, MOST_CORRECTIONS = 1000, 9, 6
 """Cycles in an implicit step; doublings of the set of cells; rounds of defect correction."""
 
@@ -127,7 +131,7 @@ HELD_CYCLES, MOST_HELD_STEPS = 2, 2000
 """A corner is held for the run's length or for so many cycles, within this limit."""
 SMALL_MODEL, MOST_RINGS = 50_000, 400
 """The search beyond a run's cells adds about so many at most, in so many rounds."""
-THIN_TAILS, WELL_FILLED, FITTING_ROUNDS = 2e-3, 0.9, 5
+THIN_TAILS, WELL_FILLED, FITTING_ROUNDS = 2e-3, 0.85, 6
 """For `max_cells`: the share of units whose cells are left out, and when to stop trying."""
 USUAL_POWER = 3.0
 """Of the scatter, by which the cells fall: two states, and the clusters."""
@@ -156,7 +160,7 @@ REFINEMENTS, AIMED_SHARE, STALLED = (1.2, 2.0), 0.9, 0.95
 # The linear model.
 
 SHARE_OF_A_CELL = 0.25
-"""The step of a guard that gives a linear response. A smaller one gives the same."""
+"""The least step of a guard for a linear response. A smaller one gives the same."""
 SMALL_CHANGE, SMALL_PROBABILITY, NUDGE = 0.05, 1e-5, 1e-6
 """Steps that count as small: of an input's range; of a command; to find how a guard moves."""
 FIT_ERROR, SETTLED, RESPONSE_STEPS = 0.01, 0.002, (256, 4096)

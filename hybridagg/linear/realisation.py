@@ -79,7 +79,9 @@ def _fits(
     spacing = max(min(outputs * inputs, steps // (2 * MOST_ORDER)), 1)
     lags = np.add.outer(np.arange(rows), np.arange(0, rows, spacing))
     hankel = padded[lags].swapaxes(1, 2).reshape(rows * outputs, -1)
-    vectors = randomized_svd(hankel, MOST_ORDER, n_iter=2, random_state=0)[0]
+    vectors = randomized_svd(
+        hankel, MOST_ORDER, n_iter=2, power_iteration_normalizer="QR", random_state=0
+    )[0]
     shift, first = vectors[:-outputs].T @ vectors[outputs:], vectors.T @ hankel[:, :inputs]
     for size in sizes:
         a, last = shift[:size, :size], vectors[-outputs:, :size]

@@ -3,10 +3,10 @@
 G has no derivative with respect to an input that moves a guard: the units that a small move leaves
 beyond it switch at once. The output does have one, which is taken from a small step each way.
 
-Such a step must be a small part of a cell. A guard that recedes by δ from units of speed v answers
-δ / v late, so a large step smears the response. But the grid's own error depends on where in a cell
-the guard stands, and adds a constant to the response to a small step. A step over one whole cell
-has none of that, so it gives the gain at rest.
+A guard that recedes by δ from units of speed v is answered δ / v late, so that step is kept to what
+units travel in a time step. But the grid's own error depends on where in a cell the guard stands,
+and adds a constant to the response. A step over one whole cell has none of that, so it gives the
+gain at rest.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ def linear_response(
     channels = []
     for name in names:
         if name in inputs:
-            small, whole = _steps(assembly, inputs, name, sizes.get(name))
+            small, whole = _steps(assembly, inputs, name, sizes.get(name), dt)
         else:
             small = whole = 0, min(sizes.get(name, c.SMALL_PROBABILITY), 1)
         channels.append(_slopes(model, inputs, name, small, whole, rows, dt))
@@ -88,7 +88,7 @@ def _sizes(change: Change, names: list[str]) -> dict[str, float]:
 
 
 def _steps(
-    assembly: Assembly, inputs: Inputs, name: str, change: float | None
+    assembly: Assembly, inputs: Inputs, name: str, change: float | None, dt: float
 ) -> tuple[Step, Step]:
     """Of an input: that which gives the transient, and that which gives the gain at rest."""
     value, (low, high) = inputs[name], assembly.grid.inputs.values(name)[[0, -1]].tolist()
@@ -102,13 +102,14 @@ def _steps(
         first = max(min(value - size / 2, high - size), low)
         return first, min(first + size, high)
 
-    if change is None and (cell := _one_cell_of(assembly, inputs, name)):
+    if change is None and (moved := _guard_scales(assembly, inputs, name)):
+        cell, cells_per_hour = moved
         if high - low < (1 - c.ON_THE_EDGE) * cell:
             warn(
                 f"The range of {name} moves its guards by less than a cell, so the grid may "
                 f"distort the response. Assemble the model with bounds at least {cell:.2g} apart."
             )
-        return around(c.SHARE_OF_A_CELL * cell), around(cell)
+        return around(cell * min(max(cells_per_hour * dt, c.SHARE_OF_A_CELL), 1)), around(cell)
     half = change or c.SMALL_CHANGE * (high - low)
     step = max(value - half, low), min(value + half, high)
     return step, step
@@ -156,15 +157,21 @@ def _until_settled(steps: Iterator[Sequence[Floats]]) -> Floats:
     return np.array(response).swapaxes(1, 2)
 
 
-def _one_cell_of(assembly: Assembly, inputs: Inputs, name: str) -> float | None:
-    """The change of an input that moves its guards by about a cell; None if it moves none."""
+def _guard_scales(assembly: Assembly, inputs: Inputs, name: str) -> tuple[float, float] | None:
+    """The change of an input that moves its guards by a cell; None if it moves none.
+
+    With it comes the speed of the units at the slowest of those guards, in cells per hour.
+    """
     grid, nudge = assembly.grid, c.NUDGE * max(abs(inputs[name]), 1)
     here, there = grid.field(inputs), grid.field({**inputs, name: inputs[name] + nudge})
-    moved = [np.zeros(0)]
+    moved, speeds = [], []
     for cells in grid.mesh.parcels(assembly.cells.keys):
         for guard in here.phase(cells).guards:
             old, new = (field.surface(guard.region, cells) for field in (here, there))
-            near = np.abs(old.level) < 2 * old.reach
-            moved.append(np.abs(new.level[near] - old.level[near]) / (2 * old.reach[near]))
-    shares = np.concatenate(moved)
-    return float(nudge / np.median(shares[shares > 0])) if (shares > 0).any() else None
+            near = np.flatnonzero((np.abs(old.level) < 2 * old.reach) & (new.level != old.level))
+            if len(near):
+                width = 2 * old.reach[near]
+                velocity = here.velocity(cells.take(near))[old.axes]
+                moved.append(np.abs(new.level[near] - old.level[near]) / width)
+                speeds.append(np.median(np.abs((old.normal[:, near] * velocity).sum(0)) / width))
+    return (float(nudge / np.median(np.concatenate(moved))), min(speeds)) if moved else None

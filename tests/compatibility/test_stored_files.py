@@ -17,7 +17,7 @@ SHOPS = HERE / "shops.toml"
 COLUMNS = ("time_h", "power_kw", "units_off", "units_on", "mean_temperature", "power_kw_sd")
 COARSE = {"clusters": 2, "cell_size": {"temperature": 0.5}, "time_step": "2 min"}
 
-pytestmark = pytest.mark.filterwarnings("ignore:The grid's estimated error")
+pytestmark = pytest.mark.filterwarnings("ignore:.*grid's estimated error")
 
 
 def stored(name):

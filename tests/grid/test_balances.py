@@ -16,6 +16,7 @@ def test_the_vehicles_get_the_energy_that_they_need():
     assert solution.integrals["power_kw"] == pytest.approx(3000 * 0.55 * from_empty, rel=2e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.*grid's estimated error")  # It is coarse on purpose.
 def test_last_minute_charging_ends_within_a_cell_on_each_axis_of_the_deadline():
     times = np.random.default_rng(0).uniform(0.3, 3, (3, 20))
     log = dict(zip(["time_h", "charge_time", "slack"], times, strict=True))

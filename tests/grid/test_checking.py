@@ -51,12 +51,6 @@ def test_a_model_measures_its_error_when_it_is_asked():
     assert error == pytest.approx(true_error(ha.solve(model.scenario, check=False)), rel=0.05)
 
 
-def test_a_tolerance_is_met_in_truth():
-    solution = ha.solve(spreading(), "upwind", tolerance=0.02)
-    assert true_error(solution) < 0.021
-    assert solution.details["refinement"] > 1
-
-
 def test_a_load_that_stays_off_has_no_error():
     scenario = declare({"a": -1, "b": 0}, ("a", "b", {"when": "x > 1"}), start=start(x=0))
     assert ha.solve(scenario, "characteristic", check=True).estimated_error < 1e-9

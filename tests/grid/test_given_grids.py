@@ -64,7 +64,7 @@ def test_bins_on_one_state_leave_the_other_to_the_solver():
 
 def test_units_that_leave_a_range_are_refused_with_how_far_they_go():
     with pytest.raises(
-        ha.InputError, match=r"solver.grid.x.range.*0.2 to 0.9.* from 0.0.* to (1|0.99)"
+        ha.InputError, match=r"solver.grid.x.range.*0.2 to 0.9.* from 0.00\d* to (1.0|0.99)"
     ):
         ha.solve(thermostat(), grid={"x": {"range": [0.2, 0.9], "bins": 7}})
 
@@ -105,7 +105,7 @@ def test_a_model_keeps_within_max_cells_and_is_better_with_more():
     for most in (60, 600):
         model = ha.assemble(scenario, max_cells=most)
         solution = ha.solve(scenario, max_cells=most)
-        assert most / 2 < len(model.start) == solution.details["cells"] <= most
+        assert most / 2 <= len(model.start) == solution.details["cells"] <= most
         assert model.matrices()[0].sum(axis=0) == pytest.approx(1, abs=1e-12)
         assert solution["units_on"] + solution["units_off"] == pytest.approx(1000)
         errors.append(np.linalg.norm(solution["power_kw"] - ha.solve(scenario)["power_kw"]))

@@ -30,7 +30,7 @@ def test_a_stay_that_begins_at_random_has_its_length_whatever_the_rows(minutes, 
 
 
 def test_a_given_step_that_is_too_long_for_such_a_stay_draws_a_warning():
-    with pytest.warns(ha.ResultWarning, match="estimated error is 1.*given time_step"):
+    with pytest.warns(ha.ResultWarning, match="estimated error is 9.*given time_step"):
         ha.solve(_kettles(11), "characteristic", time_step="5 min", check=True)
 
 

@@ -69,7 +69,7 @@ def test_the_compiled_exponential_is_that_of_the_c_library():
 
 
 def test_a_wrong_number_of_threads_is_named(monkeypatch):
-    monkeypatch.setenv(program.THREADS, "many")
+    monkeypatch.setenv("HYBRIDAGG_THREADS", "many")
     with pytest.raises(ha.InputError, match="HYBRIDAGG_THREADS: 'many'"):
         ha.solve(decay())
 

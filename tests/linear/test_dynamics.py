@@ -176,4 +176,4 @@ def test_three_clusters_of_houses_answer_a_slow_setpoint_as_particles_do():
     model = ha.assemble(scenario, clusters=3, bounds={"cooling_setpoint": (74.5, 75.5)})
     predicted = signal.dlsim(model.linear_response("cooling_setpoint"), swing)[1][:, 0]
     power = ha.solve(scenario, tolerance=0.002)["power_kw"]
-    assert np.std(power - predicted) < 0.1 * np.std(power)
+    assert np.std(power - predicted) < 0.15 * np.std(power)

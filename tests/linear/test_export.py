@@ -50,6 +50,7 @@ CASES = {
         ("a flow of arrivals", "exponential"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*grid's estimated error")  # It is coarse on purpose.
 def test_a_plain_loop_reproduces_the_run(case, scheme, coolers, replay, tmp_path):
     scenario = coolers(population=MIXED, cell=0.25, **CASES[case])
     ha.assemble(scenario, scheme).export(tmp_path / "m.npz")

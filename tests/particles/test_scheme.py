@@ -32,6 +32,7 @@ def chain(scenario):
     return case, 100 * 2 / 3 * (1 - np.exp(-90 * case.times))
 
 
+@pytest.mark.filterwarnings("ignore:.*grid's estimated error")  # It is coarse on purpose.
 def test_particles_are_the_default_of_a_run_that_asks_for_no_grid(thermostat):
     case = thermostat()
     assert ha.solve(case).scheme == ha.solve(case, tolerance=0.1).scheme == "particles"

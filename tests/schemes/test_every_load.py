@@ -106,7 +106,9 @@ def test_a_ramp_a_wall_and_a_tilted_guard(scheme, tmp_path):
         inputs.speed.ramp = [["0 h", 1], ["2 h", 3]]"""
     )
     sizes = {"x": 0.1, "y": 0.05}
-    solution = ha.solve(tmp_path / "slope.toml", scheme, cell_size=sizes, time_step=0.05)
+    solution = ha.solve(
+        tmp_path / "slope.toml", scheme, cell_size=sizes, time_step=0.05, check=False
+    )
     assert solution["units_first"] + solution["units_second"] == pytest.approx(1, rel=1e-12)
     assert solution["units_first"].min() >= 0 or not scheme.non_negative
     assert solution["mean_y"][-1] == pytest.approx(0.5, abs=sizes["y"])

@@ -17,6 +17,7 @@ def band(when="2.5 <= x <= 2.51", speed=1):
     )
 
 
+@pytest.mark.parametrize("scheme", ["characteristic", "upwind", "implicit"])
 def test_a_narrow_guard_takes_all_units_on_time(scheme):
     assert ha.solve(band(), scheme)["power_kw"][3:] == pytest.approx(1, abs=2e-3)
 

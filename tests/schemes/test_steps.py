@@ -37,7 +37,9 @@ def exact_power(hours):
 
 
 def test_the_length_of_a_step_matters_less_than_the_error(scheme, fridges):
-    long, short = (ha.solve(fridges(step), scheme, cell_size=CELLS) for step in ("4 min", "2 min"))
+    long, short = (
+        ha.solve(fridges(step), scheme, cell_size=CELLS, check=False) for step in ("4 min", "2 min")
+    )
     truth, long, short = exact_power(long.time), long["power_kw"], short["power_kw"][::2]
     error = max(np.linalg.norm(power - truth) for power in (long, short))
     assert np.linalg.norm(long - short) <= error < 0.1 * np.linalg.norm(truth)

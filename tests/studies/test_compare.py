@@ -47,6 +47,7 @@ def test_the_scores_of_a_known_difference():
     assert scores == pytest.approx((1 / 4, 2 / 4, -0.2 / 4, 1 / 5))
 
 
+@pytest.mark.filterwarnings("ignore:.*grid's estimated error")  # It is coarse on purpose.
 def test_each_row_scores_its_own_run(timers, exact):
     table = ha.compare(timers, ["upwind", "second-order", Stopwatch()], exact, **COARSE)
     assert list(table["scheme"]) == ["upwind", "second-order", "stopwatch"]

@@ -5,33 +5,38 @@ import pytest
 
 import hybridagg as ha
 from hybridagg import tolerance
+from hybridagg.grid import constants
 from hybridagg.results.scores import relative_error
 
 
-def test_a_tolerance_is_met_and_the_estimate_is_fair(timers, exact):
-    wanted = relative_error(ha.solve(timers, "upwind")["power_kw"], exact["power_kw"]) / 2
-    solution = ha.solve(timers, "upwind", tolerance=wanted)
+@pytest.fixture
+def coarse(monkeypatch):
+    """The default grid then misses by some per cent."""
+    monkeypatch.setattr(constants, "AMPLE_WORK", 0)
+    monkeypatch.setattr(constants, "SCATTER", 0.1)
+
+
+def test_a_tolerance_is_met_and_the_estimate_is_fair(timers, exact, coarse):
+    first = ha.solve(timers, "exponential", check=False)
+    wanted = relative_error(first["power_kw"], exact["power_kw"]) / 2
+    solution = ha.solve(timers, "exponential", tolerance=wanted)
     error = relative_error(solution["power_kw"], exact["power_kw"])
     assert max(error, solution.estimated_error) <= wanted
-    assert error / 2 < solution.estimated_error < 3 * error
-    model = ha.assemble(timers, "upwind", tolerance=wanted)
+    assert solution.estimated_error == pytest.approx(error, rel=0.2)
+    model = ha.assemble(timers, "exponential", tolerance=wanted)
     matrix, readout = model.step(dt="35 min"), model.output_matrix()[0]
     assert readout @ (matrix @ model.start) == pytest.approx(solution["power_kw"][7], rel=1e-9)
 
 
-@pytest.mark.parametrize(("wanted", "refinement"), [(0.09, 2**0.25), (0.06, 2**0.5)])
-def test_a_near_miss_is_made_up_for_by_half_a_rung(timers, monkeypatch, wanted, refinement):
-    monkeypatch.setattr(tolerance._Ladder, "estimate", lambda _, rung: 0.1 / 2**rung)
-    solution = ha.solve(timers, "characteristic", tolerance=wanted)
-    assert solution.details["refinement"] == pytest.approx(refinement)
-
-
-def test_a_tolerance_out_of_reach_gives_the_best_run_and_a_warning(timers, exact, monkeypatch):
-    monkeypatch.setattr(tolerance, "MOST_REFINEMENT", 1.5)
+def test_a_tolerance_out_of_reach_gives_the_best_run_and_a_warning(
+    timers, exact, coarse, monkeypatch
+):
+    monkeypatch.setattr(tolerance, "MOST_WORK", 3e7)
     with pytest.warns(ha.ResultWarning, match="above the tolerance.*limit"):
-        solution = ha.solve(timers, "exponential", tolerance=1e-6)
-    assert solution.details["refinement"] == pytest.approx(2**0.5)
-    assert relative_error(solution["power_kw"], exact["power_kw"]) < 3 * solution.estimated_error
+        solution = ha.solve(timers, "exponential", tolerance=1e-3)
+    assert solution.details["refinement"] > 1
+    error = relative_error(solution["power_kw"], exact["power_kw"])
+    assert solution.estimated_error == pytest.approx(error, rel=0.2)
 
 
 def test_the_error_of_a_given_cell_size_is_not_overlooked(timers, exact):

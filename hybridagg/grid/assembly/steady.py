@@ -11,6 +11,7 @@ from hybridagg.errors import InputError
 from hybridagg.grid.assembly.assembly import Assembly, Terms
 from hybridagg.grid.constants import (
     CELLS_PER_FILTER_STEP,
+    DENSE_CLUSTER,
     FILTER_PASSES,
     FILTER_STEPS,
     FILTERED_CYCLES,
@@ -36,7 +37,8 @@ def steady_state(assembly: Assembly, guess: Floats, inputs: Inputs, dt: float) -
     if not assembly.cells.fixed:
         for _ in range(FILTERED_CYCLES * FILTER_STEPS[0]):  # This finds most of the cells.
             q = assembly.step(inputs, dt) @ q
-        if len(q) > CELLS_PER_FILTER_STEP * _steps_per_cycle(assembly, dt):
+        fills_in = grid.system.has_jumps and len(q) > DENSE_CLUSTER * grid.cluster_count
+        if fills_in or len(q) > CELLS_PER_FILTER_STEP * _steps_per_cycle(assembly, dt):
             q, is_steady = _filtered(assembly, q, inputs, dt)
             if is_steady:
                 return q

@@ -48,7 +48,9 @@ def cell_widths(
         if phase.locked:
             waits = stack(Kernel(phase.waits.expressions)(values), len(scatter))
             wait = np.where(np.isfinite(waits), waits, 0).max(axis=0)
-            own[-1] = np.where(wait > 0, wait * np.maximum(scatter, 1 / CLOCK_CELLS), dt or 1)
+            own[-1] = np.where(
+                wait > 0, wait * np.maximum(scatter, len(width) ** 2 / CLOCK_CELLS), dt or 1
+            )
     # Where a timer stands still, it keeps the cells that it has where it runs.
     resting = (travel == 0) & _is_timer(system)[..., None].all(axis=0)
     resting[:, len(width) :] = False

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hybridagg.arrays import Values
+from hybridagg.arrays import Floats, Integers, Values
 from hybridagg.errors import InputError
 from hybridagg.grid.constants import (
     LEAVING_SHARE,
@@ -13,6 +13,7 @@ from hybridagg.grid.constants import (
     MOST_CLUSTERS,
     MOST_SCATTER,
     MOST_STEPS,
+    NARROWEST_SWING,
     NEGLIGIBLE,
     NEGLIGIBLE_IF_LARGE,
     ON_THE_EDGE,
@@ -97,21 +98,35 @@ def discretise(measured: Measurements, scheme: Scheme, resolution: Resolution) -
         first = sum(map(len, groups))
         groups.append(make_clusters(cohort, behaviour, is_output, count, seed, first))
     values = measured.coefficients.by_name(np.hstack([group.coefficients for group in groups]))
+    pairs = zip(groups, measured.pilot.rows, strict=True)
+    label = np.concatenate([group.first + group.label[rows] for group, rows in pairs])
     # A cluster that is wider than the others gets the scatter that stands in for its own spread.
-    spread = np.concatenate([group.spread for group in groups])
-    matched = SCATTER_PER_SPREAD * spread * scales.cycles
-    scatter = np.maximum(np.minimum(matched, MOST_SCATTER), resolution.scatter)
+    spread = np.concatenate([group.spread for group in groups]) * scales.cycles
+    scatter = np.maximum(np.minimum(SCATTER_PER_SPREAD * spread, MOST_SCATTER), resolution.scatter)
+    scatter *= _relative_swing(measured, label, len(scatter))
     dt = equal_steps(scenario.output_step, resolution.time_step)[1]
     dt *= not isinstance(scheme, RateScheme)
     mesh = make_mesh(measured, cell_widths(measured, scatter, dt, values), dt, values)
-    pairs = zip(groups, measured.pilot.rows, strict=True)
-    label = np.concatenate([group.first + group.label[rows] for group, rows in pairs])
     seen = measured.points
     points = [batch.but(cluster=label[seen.particle[batch.cluster]]) for batch in seen.batches]
     return Discretisation(
         scenario, scheme, system, resolution, groups, values, mesh,
         scales.period, scales.cycles, measured.inputs, points,
     )  # fmt: skip
+
+
+def _relative_swing(measured: Measurements, label: Integers, clusters: int) -> Floats:
+    """Per cluster, its deadband over the usual one, if that is less than 1."""
+    guards = [guard for phase in measured.system.phases for guard in phase.guards]
+    read = {axis for guard in guards for axis in guard.region.axes}
+    axes = [axis for axis in np.flatnonzero(measured.scales.swing) if axis in read]
+    if not (measured.scales.cycles and axes):
+        return np.ones(clusters)
+    first = measured.pilot.switches[0]
+    ratio = (first.swing[axes] / measured.scales.swing[axes, None]).max(axis=0)
+    widest = np.zeros(clusters)
+    np.maximum.at(widest, label[first.particle], ratio * np.isfinite(first.time[-1]))
+    return np.where(widest > 0, np.clip(widest, NARROWEST_SWING, 1), 1)
 
 
 def _check_limits(scenario: Scenario, resolution: Resolution) -> None:
@@ -140,9 +155,10 @@ def _check_ranges(measured: Measurements) -> None:
                 outside = np.count_nonzero((x < given.low - margin) | (x > given.high + margin))
                 if outside > LEAVING_SHARE * len(x):
                     low, high = measured.scales.ends[:, axis]
+                    digits = max(-int(np.log10(margin)), 0)
                     raise InputError(
                         f"Units leave the range from {given.low:g} to {given.high:g}: their "
-                        f"{state.name} goes from {low:.4g} to {high:.4g}",
+                        f"{state.name} goes from {low:.{digits}f} to {high:.{digits}f}",
                         "Widen the range to cover that, or give a cell_size in its place",
                         place=f"solver.grid.{state.name}.range",
                     )

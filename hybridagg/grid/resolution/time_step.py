@@ -13,6 +13,7 @@ from hybridagg.grid.resolution.scales import comparisons
 from hybridagg.grid.transport.stochastic import total_jump_rate
 from hybridagg.load.calculus import derivative
 from hybridagg.load.system import symbol
+from hybridagg.particles.schedule import READING
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +24,7 @@ class TimeScales:
     sweep: float
     """Per hour, the share of its units' range over which the fastest ramp moves a guard."""
     lags: list[tuple[Floats, Floats]]
-    """Stays that begin between two steps and end at a guard, and the output's rise there."""
+    """From an event between two steps to each later guard, and the output's rise there."""
 
     def step(self, row: float, share: float, *, split: bool) -> float:
         """A whole fraction of the output step `row`, for the error `share`.
@@ -82,9 +83,13 @@ def measure_time_scales(measured: Measurements) -> TimeScales:
     between = np.array([*(t.when is None or noisy[t.source] for t in load.transitions), False])
     lags = []
     for _, time, transition, rise, *_ in measured.pilot.switches:
-        lag = np.diff(time, axis=0)
-        aliased = between[transition[:-1]] & at_guard[transition[1:]] & (lag > 0)
+        began = np.fmax.accumulate(np.where(between[transition], time, np.nan))
+        lag = time[1:] - began[:-1]
+        aliased = at_guard[transition[1:]] & (lag > READING)
         lags.append((lag[aliased], rise[1:][aliased]))
     scales = measured.scales
-    period = scales.period if scales.cycles else min(scales.period, measured.scenario.duration)
-    return TimeScales(period, max(rate, squares / (firings or inf) / 2), float(sweep), lags)
+    # A run that is shorter than four periods still needs some steps.
+    period = np.clip(
+        measured.scenario.duration / 4, scales.period / 8 * scales.cycles, scales.period
+    )
+    return TimeScales(float(period), max(rate, squares / (firings or inf) / 2), float(sweep), lags)

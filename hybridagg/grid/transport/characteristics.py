@@ -118,10 +118,8 @@ def _sweep(field: Field, arc: Substep, guard: Switch) -> _Sweep:
             (side.normal * slope[side.axes]).sum(axis=0) * arc.hours
             for side, slope in ((begin, first), (surface, last))
         )
-        for s in (
-            ridge(begin.level, rise, surface.level, fall),
-            *np.array([[0.75], [0.5], [0.25]]),
-        ):
+        quarters = np.array([[3], [2], [1]]) / 4
+        for s in (*ridges(begin.level, rise, surface.level, fall), *quarters):
             (level,) = field.evaluate(region.level, parcels.but(x=path(s)))
             top, furthest = np.fmax(level, top), np.where(level > top, s, furthest)
     is_point = parcels.depth >= POINT
@@ -142,9 +140,13 @@ def _sweep(field: Field, arc: Substep, guard: Switch) -> _Sweep:
     return _Sweep(guard, which[real], share[real], levels, furthest[which[real]])
 
 
-def ridge(start: Floats, rise: Floats, end: Floats, fall: Floats) -> Floats:
-    """The share of a path at which a level's tangents at its ends meet: the middle of a slab."""
-    return np.asarray(np.fmin(np.fmax((end - start - fall) / (rise - fall), ROUNDING), 1))
+def ridges(start: Floats, rise: Floats, end: Floats, fall: Floats) -> Floats:
+    """Two shares of a path at which a level may be highest, from its values and slopes at the ends.
+
+    The tangents meet in the middle of a slab, and the slope vanishes at the top of a parabola.
+    """
+    shares = np.array([end - start - fall, rise]) / (rise - fall)
+    return np.asarray(np.fmin(np.fmax(shares, ROUNDING), 1))
 
 
 def _cross(field: Field, arc: Substep, sweep: _Sweep, share: Floats) -> _Crossing:

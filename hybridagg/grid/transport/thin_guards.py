@@ -5,7 +5,7 @@ import numpy as np
 from hybridagg.arrays import Integers
 from hybridagg.grid.mesh.parcels import Parcels, Transfers, join
 from hybridagg.grid.transport.boundary import enter
-from hybridagg.grid.transport.characteristics import ridge
+from hybridagg.grid.transport.characteristics import ridges
 from hybridagg.grid.transport.deposit import deposit
 from hybridagg.grid.transport.field import Field
 
@@ -26,8 +26,9 @@ def intercept(field: Field, keys: Integers, transfers: Transfers) -> Transfers:
             before = Parcels(index, source[own], cluster, end - move, weight[own], 0 * weight[own])
             near, far = (field.surface(guard.region, p) for p in (before, before.but(x=end)))
             rise, fall = ((side.normal * move[side.axes]).sum(axis=0) for side in (near, far))
-            summit = before.but(x=before.x + ridge(near.level, rise, far.level, fall) * move)
-            inside = field.evaluate(guard.region.level, summit)[0] >= 0
+            summits = before.x + ridges(near.level, rise, far.level, fall)[:, None] * move
+            levels = [field.evaluate(guard.region.level, before.but(x=x))[0] for x in summits]
+            inside = np.fmax(*levels) >= 0
             if len(through := np.flatnonzero((rise > 0) & (fall < 0) & inside)):
                 caught += enter(field, guard, before.take(through), 0)
                 weight[own[through]] = 0
