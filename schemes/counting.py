@@ -96,10 +96,10 @@ class Training:
     def _broadcast(self, commands: Mapping[str, float]) -> None:
         chance, scaled = strongest(commands)
         if chance:
-            # A weak broadcast moves too few units to count, so a twin of them hears a strong one.
-            twin = self._units.copy()
-            twin.apply(commands=dict(scaled))
-            reached = twin.snapshot()
+            # A weak broadcast moves too few units to count, so a copy of them hears a strong one.
+            copy = self._units.copy()
+            copy.apply(commands=dict(scaled))
+            reached = copy.snapshot()
             for counts in self.counts:
                 counts.move(self._regime, scaled, reached)
             self._units.apply(commands=commands)

@@ -3,7 +3,7 @@
 # The resolution. docs/resolution.md has the formulas in which these stand.
 
 SCATTER = 0.01
-"""s √R. The error grows as R s², and this puts it at about 1.3% on houses under thermostats."""
+"""s √R. The error grows as R s², and this puts it a little over 1% for houses."""
 LEAST_RINGING = 0.15
 """A smoother output has errors of other kinds, which coarser cells would add to."""
 SCATTER_PER_JITTER = 0.25
@@ -13,7 +13,7 @@ SPREAD = 0.01
 SCATTER_PER_SPREAD = 2.0
 """Real units drift apart with time, and a random walk with its root: it keeps up for 4 cycles."""
 LEAST_SCATTER, MOST_SCATTER = 0.002, 0.1
-"""Less shows in no result. More biases the mean of a cycle, so only a lack of room may call for it."""
+"""Less shows in no result. More biases the mean of a cycle, and only lack of room forces it."""
 SCATTER_PRECISION = 1.02
 """The search for a scatter that fits ends at this ratio."""
 NARROWEST_SWING = 0.25
@@ -32,6 +32,10 @@ STEP_ERROR = 0.01
 """ε: what each error of the time step may add, as a share of the mean output."""
 STEPS_PER_PERIOD = 12
 """The trapezoid rule needs about so many to give an energy to 1%."""
+SHORT_RUN = 1 / 4, 1 / 8
+"""A short run needs steps too: this share of it counts as the period, down to that of a cycle."""
+SPARE_STEP, NEXT_TRIAL = 0.25, 1.1
+"""A row may be longer than its steps by a share of one; the ratio between steps that are tried."""
 SHORTEST_STEP = 1 / 500
 """Of the period. Whatever is faster is over within a step, and counts as instant."""
 COURANT_NUMBER = 4
@@ -89,7 +93,7 @@ SUBSTEP = 0.5
 POINT, CROWD = 3, 4
 """Values of `Parcels.depth`: one that is no longer divided; and such a point of many units."""
 MOST_PIECES, MOST_SLICES, SPARE = 6, 12, 0.2
-"""A parcel that switches is cut, in time and in space, if it would leave gaps of this many cells."""
+"""A parcel that switches is cut, in time and space, if it would leave gaps of this many cells."""
 MOST_DRAWS = 2**18
 """Of points times nodes. More points than that take the nodes in turns."""
 NEAREST_GUARD = 0.25
@@ -99,7 +103,7 @@ MOST_HOPS = 400
 INSTANT_RATE = 20
 """Per step. At this rate a cell empties within a step, to one part in 10⁸."""
 SAFE_COURANT = 0.99
-"""An explicit step keeps this clear of emptying a cell, so that rounding leaves no negative units."""
+"""An explicit step stays clear of emptying a cell, so that rounding leaves no negative units."""
 LUMPED_CELL, LUMPED_CELLS = 100, 3
 """On an axis of which only the mean counts: a cell's width in ranges, and how many are kept."""
 
@@ -121,7 +125,7 @@ LONG_STEP, MOST_WIDENINGS, MOST_CORRECTIONS = 1000, 9, 6
 # The set of cells.
 
 NEGLIGIBLE, NEGLIGIBLE_IF_LARGE, NEARLY = 1e-12, 1e-6, 0.01
-"""A cell with a smaller share of the units waits for its column, and with a hundredth it is dropped.
+"""A cell with a smaller share of the units waits for its column, and at a hundredth is dropped.
 The first lets a run equal its matrices to rounding. The second halves the cells of a large grid."""
 PRUNE_EVERY, PRUNE_BELOW = 8, 0.6
 """Steps between looks for empty cells, and the share of full ones at which they are dropped."""

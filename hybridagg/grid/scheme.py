@@ -62,7 +62,7 @@ class Semidiscrete:
     def neighbours(self, axis: int, way: int) -> Integers:
         """The place in q of the next cell up (`way` 1) or down (-1) an axis; -1 for none.
 
-        A cut cell, the part of a cell that is short of a guard, is nobody's neighbour, and has none.
+        A cut cell, the part of a cell that is short of a guard, has no neighbours, and is none.
         """
         keys = self.cells.keys
         return np.where(keys & CUT, -1, self.cells.find(keys + way * self.field.mesh.strides[axis]))

@@ -138,7 +138,7 @@ class Model:
     def eigenvalues(
         self, count: int = 6, inputs: GivenInputs = None, dt: float | str | None = None
     ) -> Any:
-        """Up to `count` of log(G) / dt, per hour and slowest first, without the steady states' 0."""
+        """Up to `count` of log(G) / dt, per hour and slowest first, without the zeros."""
         count = whole_number(Section({"count": count}, ""), "count", 1, MOST_EIGENVALUES)
         step, hours = Product((self.step(inputs, dt), self.switching(inputs))), self._hours(dt)
         return slowest_eigenvalues(step, self.cells.cluster, hours, self._grid.period, count)

@@ -68,7 +68,7 @@ def linear_response(
 
 
 def _listed(given: Names, known: Sequence[str], absent: str, place: str) -> list[str]:
-    names = list(given) if isinstance(given, list | tuple) else [given]
+    names: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
     for name in names:
         if name not in known:
             shown = str(name)[:100]

@@ -122,7 +122,7 @@ def _readmitted(assembly: Assembly, inflow: Inflow, time: float, old: Inputs, ne
 def _motion(assembly: Assembly, inputs: Inputs, dt: float) -> list[Term]:
     grid, system = assembly.grid, assembly.grid.system
     terms: list[tuple[float, Inputs]] = [(1, inputs)]
-    # Only then is a step linear in the matrices that the engine blends.
+    # Only then is a step linear in the matrices that the engine interpolates.
     if not isinstance(grid.scheme, RateScheme) and system.stochastic_names.isdisjoint(
         grid.interpolation.levels
     ):

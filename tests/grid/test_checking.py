@@ -11,7 +11,7 @@ from hybridagg.results.scores import relative_error
 
 
 def spreading(**solver):
-    """Half of the units are on at 0.6 h, and numerical diffusion rounds the corners of that ramp."""
+    """The units come on between 0.47 h and 0.69 h. Numerical diffusion rounds that ramp off."""
     return declare(
         {"off": "2 - x", "on": 0},
         ("off", "on", {"when": "x >= 1"}),

@@ -80,7 +80,7 @@ class Problem:
         assert self.limit == FAR or faces == pytest.approx(faces.round(), abs=1e-3)
         stepper.apply({"limit": self.limit})
         stepper.q = self.exact(cells, 0)
-        # A cell that the guard cuts has a twin in the same place.
+        # A cell that the guard cuts has a cut cell in the same place.
         places = np.vstack([cells.mode, cells.centre])
         _, once, place = np.unique(places, axis=1, return_index=True, return_inverse=True)
         for time in self.times:

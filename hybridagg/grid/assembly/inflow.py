@@ -27,6 +27,7 @@ from hybridagg.grid.transport.characteristics import follow
 from hybridagg.grid.transport.deposit import deposit
 from hybridagg.grid.transport.field import Field
 from hybridagg.grid.transport.switching import settle
+from hybridagg.scenario.sampling import turns
 from hybridagg.scenario.signals import INSTANT
 
 _MOMENT = 100 * INSTANT
@@ -87,9 +88,9 @@ class Inflow:
         assert units.states is not None
         if units.time is None:
             rows = np.arange(len(units)).repeat(-(-ARRIVAL_POINTS // len(units)))
-            # Neighbours get times that are a golden section apart, and so cover a step evenly.
+            # Neighbours get times that are far apart, and so cover a step evenly.
             rows = rows[np.lexsort([*units.states[:, rows], group.label[rows]])]
-            self._time = np.arange(len(rows)) * (5**0.5 - 1) / 2 % 1
+            self._time = turns(np.arange(len(rows)) + 0.5)
             weight = units.weight[rows] * len(units) / len(rows)
         else:
             rows = np.argsort(units.time, kind="stable")

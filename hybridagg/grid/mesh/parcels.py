@@ -44,7 +44,7 @@ class Parcels:
         return Parcels(self.phase, source, cluster, x, weight, self.left[which], self.depth)
 
     def part(self, share: Floats) -> "Parcels":
-        """That `share` of each parcel, of shape (parcels,), without those of which nothing remains."""
+        """That `share` of each parcel, of shape (parcels,). Those with none are left out."""
         which = np.flatnonzero(share)
         if len(which) == len(self):
             return self.but(weight=self.weight * share)

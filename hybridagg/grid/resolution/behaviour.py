@@ -28,6 +28,7 @@ from hybridagg.grid.mesh.parcels import Parcels
 from hybridagg.grid.resolution.pilot import Switches
 from hybridagg.grid.resolution.scales import Points, comparisons
 from hybridagg.load.kernels import Kernel
+from hybridagg.load.nodes import is_condition
 from hybridagg.load.system import Expression
 from hybridagg.particles.schedule import READING
 from hybridagg.results.scores import main_column
@@ -132,8 +133,9 @@ def _equations(
         for expression, weight in weights.items():
             if names_in([expression]) & varying:
                 rows = _evaluate(expression, at, count)
-                is_share = set(np.unique(rows[:, :: count // 8 + 1])) <= {0, 1}
-                terms.append(weight * (rows / np.sqrt(len(rows)) if is_share else _relative(rows)))
+                # A condition's values are shares already, however rarely it holds.
+                scaled = rows / np.sqrt(len(rows)) if is_condition(expression) else _relative(rows)
+                terms.append(weight * scaled)
         outputs += [_evaluate(output, at, count) for output in mode.outputs[main : main + 1]]
     output = np.vstack(outputs)
     size = np.abs(output).mean(axis=0)

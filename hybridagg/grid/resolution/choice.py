@@ -43,10 +43,11 @@ class Resolutions:
         chance = c.SCATTER_PER_JITTER * measured.scales.jitter
         wanted = np.hypot(c.SCATTER / np.sqrt(max(_ringing(measured), c.LEAST_RINGING)), chance)
         self.wanted = min(float(wanted), c.MOST_SCATTER)
-        self._spread = float(np.hypot(c.SPREAD, chance / c.SCATTER_PER_SPREAD))
+        spread = np.hypot(c.SPREAD, chance / c.SCATTER_PER_SPREAD)
+        self._spread = min(float(spread), self.wanted / c.SCATTER_PER_SPREAD)
 
     def default(self) -> Resolution:
-        """The wanted scatter; a larger one if that is too much work, or a smaller if it is little."""
+        """The wanted scatter; a larger if that is too much work, or a smaller if it is little."""
         affordable = self._least(lambda own: own.work <= c.USUAL_WORK, self.wanted)
         return self._least(lambda own: own.work <= c.AMPLE_WORK, most=affordable.scatter)
 
@@ -86,7 +87,7 @@ class Resolutions:
         crossings = np.nansum(measured.scales.speed / states, axis=1).max() * continuous
         hops = np.nansum(np.square(measured.scales.noise / states), axis=1).max()
         if continuous and not options.time_step:
-            longest = dt = equal_steps(dt, c.COURANT_NUMBER / max(crossings, 1e-9))[1]
+            longest = dt = equal_steps(dt, c.COURANT_NUMBER / (crossings or c.TINY))[1]
         distinct = sum(map(min, clusters, (len(own.units) for own in measured.cohorts)))
         cells = distinct * count_cells(measured, width, moved)
         products = scenario.duration * (1 / dt + crossings + min(hops, c.MOST_HOPS / dt))

@@ -35,7 +35,7 @@ class Scales:
     """The arrays are of shape (modes, states), and nan for a mode that was not seen."""
 
     period: float
-    """T: the median cycle, or where units do not cycle, the median time that they keep switching."""
+    """T: the median cycle, or else the median time for which units go on switching."""
     cycles: bool
     jitter: float
     """ρ: how much chance makes one unit's cycles differ, as a share of their length."""

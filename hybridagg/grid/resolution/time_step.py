@@ -6,7 +6,13 @@ from math import ceil, inf
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.grid.constants import SHORTEST_STEP, STEPS_PER_PERIOD
+from hybridagg.grid.constants import (
+    NEXT_TRIAL,
+    SHORT_RUN,
+    SHORTEST_STEP,
+    SPARE_STEP,
+    STEPS_PER_PERIOD,
+)
 from hybridagg.grid.equations.functions import Function, Region
 from hybridagg.grid.resolution.measurements import Measurements
 from hybridagg.grid.resolution.scales import comparisons
@@ -37,9 +43,9 @@ class TimeScales:
             share / self.sweep if self.sweep else inf,  # A guard is half a step behind its ramp.
         )
         shortest = SHORTEST_STEP * self.period
-        count = max(ceil(row / max(longest, shortest) - 0.25), 1)
+        count = max(ceil(row / max(longest, shortest) - SPARE_STEP), 1)
         while split and row / count > shortest and self._aliasing(row / count) > share:
-            count = ceil(1.1 * count)
+            count = ceil(NEXT_TRIAL * count)
         return row / count
 
     def _aliasing(self, dt: float) -> float:
@@ -88,8 +94,7 @@ def measure_time_scales(measured: Measurements) -> TimeScales:
         aliased = at_guard[transition[1:]] & (lag > READING)
         lags.append((lag[aliased], rise[1:][aliased]))
     scales = measured.scales
-    # A run that is shorter than four periods still needs some steps.
-    period = np.clip(
-        measured.scenario.duration / 4, scales.period / 8 * scales.cycles, scales.period
-    )
+    of_run, of_cycle = SHORT_RUN
+    least = of_cycle * scales.period * scales.cycles
+    period = np.clip(of_run * measured.scenario.duration, least, scales.period)
     return TimeScales(float(period), max(rate, squares / (firings or inf) / 2), float(sweep), lags)

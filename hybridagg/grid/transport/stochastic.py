@@ -51,7 +51,7 @@ def jump_rate(field: Field, jump: Switch, parcels: Parcels, *, on_paths: bool = 
 
 
 def _hops(step: float, field: Field, parcels: Parcels) -> tuple[Floats, Floats]:
-    """Per state, a hop in whole cells, and the rate each way that gives the variance σ² per hour."""
+    """Per state, a hop in whole cells, and the rate each way that gives σ² per hour."""
     sigma = field.checked(field.phase(parcels).noise, parcels, "The noise")
     squares = (sigma / field.width(parcels)[: len(sigma)]) ** 2
     cells = np.ceil(np.sqrt(squares * step / MOST_HOPS)).clip(1)
@@ -114,7 +114,7 @@ class Part(NamedTuple):
 def stochastic_parts(system: System, step: float, dt: float) -> list[Part]:
     """They are integrated apart: noise needs many short stages, and jumps have many entries.
 
-    `step` is the usual one in hours. `dt` is the same, or 0 for a scheme that is continuous in time.
+    `step` is the usual one in hours. `dt` is the same, or 0 for a scheme of rates.
     """
     rates = [jump.rate for phase in system.phases for jump in phase.jumps if jump.rate]
     jumping = Part("jumps", jumps, total_jump_rate, any(rate.reads_state for rate in rates))
