@@ -2,7 +2,8 @@
 
     python -m benchmarks.grid_speed
 
-Each run has a new process, in which a small solve has done the imports and compiled the load.
+Each run has a new process. The time is taken after a small solve has done the imports and compiled
+the load. The memory is the peak of a process that does without that solve.
 """
 
 import os
@@ -21,11 +22,12 @@ WORK = [
     ("setback", "assemble(scenario).matrices()"),
     ("water-heater", "assemble(scenario).matrices()"),
 ]
+SMALL_SOLVE = "ha.solve(scenario.replace({'duration': '4 min'}), clusters=2)"
 PROGRAM = """
 import resource, time, warnings, hybridagg as ha
 warnings.simplefilter("ignore")
 scenario = ha.read_scenario({source!r})
-ha.solve(scenario.replace({{"duration": "4 min"}}), clusters=2)
+{before}
 began = time.perf_counter()
 ha.{call}
 print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000)
@@ -43,14 +45,14 @@ def main():
         header("scenario", "call", f"{release.VERSION}", "now", "faster by", "share of the memory")
     )
     with tempfile.TemporaryDirectory() as folder:
-        earlier = {"PYTHONPATH": str(release.install(Path(folder)))}
+        versions = {"PYTHONPATH": str(release.install(Path(folder)))}, {}
         for source, call in WORK:
-            program = PROGRAM.format(source=source, call=call)
-            turns = [
-                (measure(program, folder, **earlier), measure(program, folder))
-                for _ in range(ROUNDS)
-            ]
-            then, now = map(min, zip(*turns, strict=True))
+            warm, cold = (
+                PROGRAM.format(source=source, call=call, before=own) for own in (SMALL_SOLVE, "")
+            )
+            turns = [[measure(warm, folder, **own)[0] for own in versions] for _ in range(ROUNDS)]
+            memories = [measure(cold, folder, **own)[1] for own in versions]
+            then, now = zip(map(min, zip(*turns, strict=True)), memories, strict=True)
             figures = (f"{seconds:.2f} s, {memory:,.0f} MB" for seconds, memory in (then, now))
             ratios = f"{then[0] / now[0]:.1f}×", f"{now[1] / then[1]:.2f}"
             print(row(source, f"`{call}`", *figures, *ratios), flush=True)

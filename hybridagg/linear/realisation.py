@@ -11,7 +11,7 @@ import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.errors import warn
-from hybridagg.grid.constants import FIT_ERROR, MOST_ORDER, SETTLED, STABILITY_MARGIN
+from hybridagg.grid.constants import FIT_ERROR, MOST_ORDER, SETTLED, STABILITY_MARGIN, WEAK_CHANNEL
 
 
 def has_settled(response: Floats) -> bool:
@@ -29,10 +29,11 @@ def realise(response: Floats, order: int | None, dt: float) -> Any:
     per_output = _nonzero((peak / _nonzero(peak.max(axis=0))).max(axis=1, keepdims=True))
     per_input = _nonzero((peak / per_output).max(axis=0))
     scaled = response / per_output / per_input
+    own_peak = np.maximum(peak / per_output / per_input, WEAK_CHANNEL)
     final, best = _final_value(scaled, dt), None
     sizes = [order] if order else range(1, MOST_ORDER + 1)
     for a, c, x in _fits(scaled - final, sizes, ended=has_settled(scaled)):
-        missed = np.abs(final + _free_motion(a, c, x, len(scaled)) - scaled).max()
+        missed = np.abs((final + _free_motion(a, c, x, len(scaled)) - scaled) / own_peak).max()
         if best is None or missed < best[0]:
             best = missed, a, c, x
         if missed <= FIT_ERROR:

@@ -60,8 +60,10 @@ def test_a_dimmed_supply_cuts_all_but_for_a_comfort_limit(tanks):
     keys = EVENT | {"start": 0, "stop": "30 min", "levers": {"supply": 0}}
     assert ha.plan(tanks("30 min"), **keys).reduction == pytest.approx(1000, rel=0.02)
     plan = ha.plan(tanks("30 min"), **keys, comfort={"level": 0.2})
-    assert plan.reduction * 0.5 == pytest.approx(0.2 * 2 * STORED, rel=0.05)
     assert plan.play().event.comfort_excursion["level"] == pytest.approx(-0.2, rel=0.1)
+    # The grid's mean level errs by a third of a cell.
+    plan = ha.plan(tanks("30 min"), **keys, comfort={"level": 0.2}, cell_size={"level": 0.01})
+    assert plan.reduction * 0.5 == pytest.approx(0.2 * 2 * STORED, rel=0.03)
 
 
 def test_vehicles_charge_in_the_cheapest_hours_that_the_ceiling_allows(vehicles):

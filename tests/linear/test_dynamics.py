@@ -150,7 +150,7 @@ def test_a_guard_with_less_than_a_cell_to_move_in_draws_a_warning(coolers):
 def test_several_inputs_and_outputs_each_have_their_own_response(coolers):
     model = ha.assemble(coolers(door=True), bounds=BOUNDS)
     names, rows = ["setpoint", "stop", "room"], ["power_kw", "sum_temperature"]
-    system = model.linear_response(names, rows, change={"room": 0.1})
+    system = model.linear_response(names, rows, order=120, change={"room": 0.1})
 
     assert system.D.shape == (2, 3)
     for j, name in enumerate(names):
