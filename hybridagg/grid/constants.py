@@ -170,7 +170,7 @@ SMALL_CHANGE, SMALL_PROBABILITY, NUDGE = 0.05, 1e-5, 1e-6
 FIT_ERROR, SETTLED, RESPONSE_STEPS = 0.01, 0.002, (256, 4096)
 """Shares of a step response's peak, and for how many steps it is followed."""
 WEAK_CHANNEL = 0.25
-"""A channel's fit is judged by its own peak, or by this share of its neighbours' if that is more."""
+"""A channel's fit is judged by its own peak, or by this share of a stronger one's, if more."""
 STABILITY_MARGIN = 1e-7
 """Between the poles and the unit circle."""
 MOST_DENSE, SPARE_EIGENVALUES, MOST_POWER, MOST_RESTARTS = 400, 4, 50, 100
