@@ -1,11 +1,12 @@
 """One run of a scenario, on a grid, on particles, or unit by unit."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
+from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.results.solution import Solution
 from hybridagg.scenario import timeline
@@ -74,11 +75,18 @@ def solve_once(
     started = time.perf_counter()
     stepper = begin_density(scenario, scheme, refinement)
     solution = run_stepper(scenario, scheme, refinement, stepper, at_row)
-    if scenario.solver.check and not isinstance(scheme, Rival):
-        from hybridagg.grid.checking import checked_error
+    error = grid_error(scenario, scheme, solution.table)
+    details = {**solution.details, "seconds": time.perf_counter() - started}
+    return replace(solution, details=details, estimated_error=error)
 
-        solution = replace(solution, estimated_error=checked_error(scenario, solution.table))
-    return replace(solution, details={**solution.details, "seconds": time.perf_counter() - started})
+
+def grid_error(scenario: Scenario, scheme: Any, table: Mapping[str, Floats]) -> float | None:
+    """Measured against particles. None if the check is off, or the scheme has no grid."""
+    if not scenario.solver.check or scheme is None or isinstance(scheme, Rival):
+        return None
+    from hybridagg.grid.checking import checked_error
+
+    return checked_error(scenario, table)
 
 
 def run_stepper(

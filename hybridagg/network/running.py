@@ -25,7 +25,7 @@ from hybridagg.particles.replicates import (
 )
 from hybridagg.preparing import Overrides, prepare
 from hybridagg.results.solution import Solution
-from hybridagg.runs import PARTICLES, UNITS, ParticleScheme, Rival, begin_density, begin_units
+from hybridagg.runs import PARTICLES, UNITS, ParticleScheme, begin_density, begin_units, grid_error
 from hybridagg.scenario.scenario import Scenario
 
 
@@ -113,10 +113,7 @@ def _member(
     stepper = begin(scenario)
     unmoved = stepper.copy() if placed.senses and not scheme else None
     alone = record(placed, scenario, stepper)
-    if scheme and scenario.solver.check and not isinstance(scheme, Rival):
-        from hybridagg.grid.checking import checked_error
-
-        solution = replace(solution, estimated_error=checked_error(scenario, alone.table))
+    solution = replace(solution, estimated_error=grid_error(scenario, scheme, alone.table))
     if not placed.senses:
         return _Member(alone, alone, replace(solution, restart=partial(begin, scenario)))
     first = unmoved or begin(foreseeing(placed, scenario))

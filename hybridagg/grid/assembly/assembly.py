@@ -240,10 +240,7 @@ class Assembly:
         for key, matrix in matrices.items():
             smaller._matrices.entries[key] = matrix.renumbered(smaller.cells, kept, number)
         q = self.cells.padded(q)
-        cluster = self.cells.patch % self.grid.cluster_count
-        before, after = np.bincount(cluster, q), np.bincount(cluster, q * needed)
-        scale = np.divide(before, after, out=np.ones_like(after), where=after > 0)
-        return smaller, q[old] * scale[cluster[old]]
+        return smaller, self.cells.with_counts_of(q * needed, q)[old]
 
 
 class _GrowingStep:

@@ -66,7 +66,7 @@ def _steady(grid: Discretisation, clusters: Clusters) -> list[Parcels]:
     """Copies of each cluster's central unit, at even phases of its cycle."""
     each, load = max(ARRIVAL_POINTS // len(clusters), STEPS_PER_PERIOD), grid.scenario.load
     p = place_particles(grid.scenario, clusters.cohort, clusters.central, each).particles
-    label, states = np.arange(len(clusters)).repeat(each), np.reshape(p.states, (-1, len(p)))
+    label, states = np.arange(len(clusters)).repeat(each), np.array(p.states)
     batches = [
         points(len(grid.system.axes), mode, label[p.mode == mode], states[:, p.mode == mode])
         for mode in range(len(load.modes))
@@ -146,12 +146,12 @@ class Inflow:
     ) -> Floats:
         """A unit that came between so many hours ago."""
         names, total = self._grid.system.transport_names, np.zeros(0)
-        hours = oldest + self._time * (youngest - oldest)
         for weight, own in self._grid.interpolation(inputs, names):
             key = "d", round(oldest, 12), round(youngest, 12), *relevant(own, names)
-            make = partial(self._landed, assembly, own, hours)
+            make = partial(self._landed, assembly, own, oldest, youngest)
             total = add(total, weight * assembly.cache.get(key, make))
         return total
 
-    def _landed(self, assembly: Assembly, inputs: Inputs, hours: Floats) -> Floats:
+    def _landed(self, assembly: Assembly, inputs: Inputs, oldest: float, youngest: float) -> Floats:
+        hours = oldest + self._time * (youngest - oldest)
         return assembly.place(_land(self._grid.field(inputs), self._parcels, hours))

@@ -80,7 +80,8 @@ def _solved(assembly: Assembly, q: Floats, inputs: Inputs, dt: float) -> Floats:
         steady = np.zeros(len(assembly.cells))
         steady[known] = solve(solve(add(q, steady)[known]))
         if leak @ steady[known] * grid.period <= LEAK * q.sum():
-            steady = _with_counts_of(assembly, steady, q)
+            # Long implicit steps magnify rounding errors in the number of units.
+            steady = assembly.cells.with_counts_of(steady, q)
             return _corrected(assembly, steady, inputs, dt, known, solve)
     raise InputError(
         "The units have no steady state under the first inputs: they drift without end",
@@ -112,10 +113,10 @@ def _corrected(
             break
         inside = np.zeros(len(q))
         inside[known] = moved[known]
-        defect = _with_counts_of(assembly, inside, q) - q
+        defect = assembly.cells.with_counts_of(inside, q) - q
         change = solve(defect[known]) * _long_step(assembly, dt) / dt
         inside[known] = np.maximum(q[known] + change, 0)
-        q = _with_counts_of(assembly, inside, q)
+        q = assembly.cells.with_counts_of(inside, q)
     return best
 
 
@@ -152,13 +153,3 @@ def _implicit_step(change: Any, hours: float) -> Any:
     # Its columns are diagonally dominant, so it needs no pivoting, and q stays non-negative.
     options = {"SymmetricMode": True}
     return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).solve
-
-
-def _with_counts_of(assembly: Assembly, q: Floats, other: Floats) -> Floats:
-    """Long implicit steps magnify rounding errors in the number of units, so restore that."""
-    cluster, count = assembly.cells.patch % assembly.grid.cluster_count, assembly.grid.cluster_count
-    has, had = (np.bincount(cluster[: len(v)], v, count) for v in (q, other))
-    restored: Floats = (
-        q * np.divide(had, has, out=np.ones(count), where=has != 0)[cluster[: len(q)]]
-    )
-    return restored

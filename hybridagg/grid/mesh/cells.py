@@ -92,6 +92,13 @@ class Cells:
         sums = np.add.reduceat(q, starts) if len(q) else q
         return np.bincount(self.patch[starts], sums, phases * clusters).astype(np.float64)
 
+    def with_counts_of(self, q: Floats, other: Floats) -> Floats:
+        """q, scaled so that each cluster has as many units as in `other`."""
+        cluster, count = self.patch % self.mesh.clusters, self.mesh.clusters
+        has, had = (np.bincount(cluster[: len(v)], v, count) for v in (q, other))
+        scale = np.divide(had, has, out=np.ones(count), where=has != 0)
+        return np.asarray(q * scale[cluster[: len(q)]])
+
     def find(self, keys: Integers) -> Integers:
         """The number of each cell, or -1 for one that is not in the set."""
         return self._index.find(keys)

@@ -177,14 +177,14 @@ def _follow(ensemble: Ensemble, particle: Integers, inputs: Inputs, horizon: flo
         values[:] = 0
     main = load.columns.index(main_column(load))
     outputs = Kernel(output for mode in load.modes for output in mode.outputs[main : main + 1])
-    visited = [np.reshape(p.states, (-1, len(p)))]
+    visited = [np.array(p.states)]
     for k in range(1, PILOT_SWITCHES + 1):
         before = p.mode.astype(int)
         ensemble.run(segment(load, 0, horizon, inputs))
         if not (halted := p.time < horizon - READING).any():
             break
         time[k, halted], transition[k, halted] = p.time[halted], p.last[halted]
-        visited.append(np.where(halted, np.reshape(p.states, (-1, len(p))), visited[-1]))
+        visited.append(np.where(halted, np.array(p.states), visited[-1]))
         if load.outputs:
             by_mode = stack(outputs(ensemble.values(inputs)), len(p))
             rise[k] = by_mode[p.mode.astype(int), each] - by_mode[before, each]

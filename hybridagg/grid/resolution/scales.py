@@ -61,7 +61,7 @@ def sample_points(system: System, pilot: Pilot, coefficients: dict[str, Floats])
     frame = np.repeat(np.arange(len(frames)), [len(own.particle) for own in frames])
     particle = np.concatenate([own.particle for own in frames])
     mode = np.concatenate([own.ensemble.particles.mode for own in frames])
-    states = np.hstack([_states(own.ensemble.particles.states, own.particle) for own in frames])
+    states = np.hstack([own.ensemble.particles.states for own in frames])
     batches, chosen = [], np.empty(0, np.int64)
     for index in np.unique(mode).astype(int).tolist():
         own = np.flatnonzero(mode == index)
@@ -76,10 +76,6 @@ def sample_points(system: System, pilot: Pilot, coefficients: dict[str, Floats])
     shape = len(system.phases), len(system.axes), len(chosen)
     mesh = Mesh(np.full(shape, 1e-9), np.zeros(shape))  # Cells so small that they are points.
     return Points(Field(system, mesh, values), batches, particle[chosen])
-
-
-def _states(rows: list[Floats], particle: Integers) -> Floats:
-    return np.reshape(rows, (len(rows), len(particle)))
 
 
 def measure_scales(pilot: Pilot, seen: Points, features: Floats, duration: float) -> Scales:
@@ -97,7 +93,7 @@ def measure_scales(pilot: Pilot, seen: Points, features: Floats, duration: float
         memory = period * (MEMORY_CYCLES if cycles else 1)
         bounds = [_diffusivity(field, batch, own, jumping, memory) for own in met.get(mode, [])]
         diffusivity[mode] = period**2 * np.min(bounds, axis=0)[states] if bounds else np.inf
-    x = np.hstack([_states(own.ensemble.particles.states, own.particle) for own in pilot.frames])
+    x = np.hstack([own.ensemble.particles.states for own in pilot.frames])
     low, high = x.min(axis=1), x.max(axis=1)
     covariance = np.array([_covariances(frame, features) for frame in pilot.frames])
     swing = np.median(pilot.switches[0].swing, axis=1) if pilot.switches else high - low
@@ -110,7 +106,7 @@ def measure_scales(pilot: Pilot, seen: Points, features: Floats, duration: float
 def _covariances(frame: Frame, features: Floats) -> Floats:
     """By mode, without the part that is linear in the features, as that lies between clusters."""
     p, modes = frame.ensemble.particles, len(frame.ensemble.load.modes)
-    x, found = _states(p.states, frame.particle), np.full((modes, *[len(p.states)] * 2), np.nan)
+    x, found = np.array(p.states), np.full((modes, *[len(p.states)] * 2), np.nan)
     for mode in np.unique(p.mode).astype(int):
         own = np.flatnonzero(p.mode == mode)
         known = np.vstack([np.ones(len(own)), features[:, frame.particle[own]]])
