@@ -73,9 +73,14 @@ def known_schemes() -> list[str]:
 
 def find_scheme(scenario: Scenario, scheme: Any = None) -> Any:
     """The scheme object that is given or named, or else the scenario's; None for the simulator."""
-    where = ("", "scheme") if scheme is not None else (scenario.file, "solver.scheme")
-    if scheme is None:
-        scheme = DEFAULT_SCHEME if scenario.solver.scheme is None else scenario.solver.scheme
+    if scheme is not None:
+        return as_scheme(scheme, "", "scheme")
+    named = DEFAULT_SCHEME if scenario.solver.scheme is None else scenario.solver.scheme
+    return as_scheme(named, scenario.file, "solver.scheme")
+
+
+def as_scheme(scheme: Any, *where: str) -> Any:
+    """`where` is the file and the place, for a message."""
     if not isinstance(scheme, str):
         if isinstance(scheme, type) or not isinstance(getattr(scheme, "name", None), str):
             fix = "Give the name of a scheme, or an instance of a scheme's class"

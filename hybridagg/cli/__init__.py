@@ -27,6 +27,7 @@ SUBCOMMANDS = {
     "sweep": "sweep",
     "envelope": "envelope",
     "check": "check",
+    "verify": "verify",
     "list": "listing",
     "init": "init",
 }

@@ -11,6 +11,7 @@ import sympy
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.documents import Section, read_toml
 from hybridagg.files.quantities import to_number
+from hybridagg.load.balances import read_balances
 from hybridagg.load.expressions import parse_condition
 from hybridagg.load.scope import (
     MAX_NAME_LENGTH,
@@ -40,7 +41,7 @@ def read_load(name_or_path: str | Path) -> Load:
 
     A fault in the file raises an `InputError` that names its place and its fix.
     """
-    return _read(read_toml(find_declaration(name_or_path, "load")))
+    return load_from(read_toml(find_declaration(name_or_path, "load")))
 
 
 def define_load(**tables: Any) -> Load:
@@ -49,10 +50,10 @@ def define_load(**tables: Any) -> Load:
     It needs `name`, `time_unit`, `states` and `modes`. Tables are dicts, and `transitions` is a
     list of them. Expressions are text or sympy objects.
     """
-    return _read(Section(tables, ""))
+    return load_from(Section(tables, ""))
 
 
-def _read(document: Section) -> Load:
+def load_from(document: Section) -> Load:
     if document.data.get("format", FORMAT) != FORMAT:
         raise document.error(
             "format", f"Only format {FORMAT} is known", "Correct it, or upgrade hybridagg"
@@ -62,7 +63,7 @@ def _read(document: Section) -> Load:
         raise document.error("", "The load is empty", fix)
     if "load" in document.data and "modes" not in document.data:
         raise document.error("", "This is a scenario, not a load", "Give the load that it names")
-    document.only("format", "name", "description", "time_unit", *_TABLES)
+    document.only("format", "name", "description", "time_unit", *_TABLES, "balances")
     name, hours = document.text("name"), _hours_per_time_unit(document)
     if not name.strip():
         raise document.error("name", "The name is empty", "Give the load a name")
@@ -84,6 +85,8 @@ def _read(document: Section) -> Load:
         transitions=TransitionReader(scope, states, list(tables), hours).read(document),
         description=document.text("description", "").strip(),
         assumptions=_assumptions(document.section("assumptions"), scope),
+        balances=read_balances(document.section("balances"), scope, modes, outputs, hours),
+        declaration=document.data,
     )
 
 

@@ -7,7 +7,7 @@ whatever unit the declaration used.
 import pickle
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import sympy
 
@@ -98,6 +98,17 @@ class Transition:
     """Of parameters, in hours."""
 
 
+@dataclass(frozen=True)
+class Balance:
+    """A law that the load claims: on average, what a unit has `stored` changes at the `rate`."""
+
+    name: str
+    stored: tuple[Expression, ...]
+    """Per mode, of states and parameters."""
+    rate: tuple[Expression, ...]
+    """Per mode, and per hour."""
+
+
 @dataclass(frozen=True, repr=False)
 class Load:
     """A declared load. Make one with `read_load` or `define_load`."""
@@ -115,6 +126,9 @@ class Load:
     description: str = ""
     assumptions: Mapping[str, Expression] = field(default_factory=dict, hash=False)
     """Conditions on the parameters and inputs, outside which the equations make no sense."""
+    balances: tuple[Balance, ...] = ()
+    declaration: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """The tables as they were given."""
 
     @property
     def commands(self) -> tuple[str, ...]:

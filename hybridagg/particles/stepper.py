@@ -137,6 +137,10 @@ class ParticleStepper:
             self._view = _View(ensemble, self._firings + totals.firings)
         return self._view
 
+    def ensemble(self) -> Ensemble:
+        """The particles now, to read. Those yet to arrive wait at their own time."""
+        return self._now().ensemble
+
     def _present(self) -> Ensemble:
         ensemble = self._now().ensemble
         arrived = ensemble.particles.time <= self.time + INSTANT

@@ -9,7 +9,7 @@ from typing import Any
 
 from hybridagg.files.dates import parse_start_time, parse_time_zone
 from hybridagg.files.documents import Section, read_toml
-from hybridagg.load.reader import FORMAT, read_load
+from hybridagg.load.reader import FORMAT, load_from, read_load
 from hybridagg.load.system import Load
 from hybridagg.plugins import find_declaration, is_name
 from hybridagg.scenario.arrivals_reader import read_arrivals
@@ -66,7 +66,7 @@ def reread(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
             table.pop(last, None)
         else:
             table[last] = _copy(value)
-    load = None if "load" in changes else scenario.load
+    load = None if any(key.partition(".")[0] == "load" for key in changes) else scenario.load
     return _read(Section(tables, scenario.file), scenario.name, scenario.folder, load)
 
 
@@ -158,6 +158,8 @@ def _read_load(document: Section, folder: Path) -> Load:
     given = document.require("load")
     if isinstance(given, Load):
         return given
+    if isinstance(given, Mapping):
+        return load_from(document.section("load"))
     name = given if isinstance(given, Path) else document.text("load")
     with document.at("load"):
         is_bundled = is_name(name) and not (folder / name).is_file()

@@ -36,6 +36,7 @@ def explain_load(load: Load) -> str:
         "Modes, with flows per hour (values are at the defaults)": aligned(_modes(load, values)),
         "Transitions": aligned(_transition(load, t) for t in load.transitions),
         "Jacobians of the flows, per hour (zeros are left out)": aligned(_jacobians(load, values)),
+        "Balances, which 'verify' tests": aligned(_balances(load)),
         "At the defaults": diagnose(load),
         "Grid": _too_many_states(load),
     }
@@ -149,6 +150,11 @@ def _modes(load: Load, values: Mapping[str, float]) -> Iterator[tuple[str, ...]]
         terms += zip(load.outputs, mode.outputs, strict=True)
         for index, (left, expression) in enumerate(terms):
             yield "" if index else mode.name, *_equation(left, expression, values)
+
+
+def _balances(load: Load) -> Iterator[tuple[str, ...]]:
+    for name, sides in load.declaration.get("balances", {}).items():
+        yield name, f"{sides['stored']} changes at the rate {sides['rate']}"
 
 
 def _jacobians(load: Load, values: Mapping[str, float]) -> Iterator[tuple[str, ...]]:

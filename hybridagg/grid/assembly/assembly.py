@@ -29,7 +29,7 @@ from hybridagg.grid.operators import (
 )
 from hybridagg.grid.resolution.discretisation import Discretisation
 from hybridagg.grid.resolution.input_samples import Inputs
-from hybridagg.grid.scheme import RateScheme, Semidiscrete, StepScheme
+from hybridagg.grid.scheme import RateScheme, Scheme, Semidiscrete, StepScheme
 from hybridagg.grid.transport.field import Field
 from hybridagg.grid.transport.stochastic import Part, stochastic_parts
 from hybridagg.grid.transport.switching import obey, switch_at_once
@@ -73,6 +73,12 @@ class Assembly:
         worthwhile = int(grid.resolution.cells // COLUMNS_PER_THREAD)
         self._threads = 1 if cells.fixed else max(min(thread_count(), worthwhile), 1)
 
+    def integrated_by(self, scheme: Scheme) -> "Assembly":
+        """For a scheme with the same transport, which then need not be assembled again."""
+        other = Assembly(self.grid.with_scheme(scheme), self.cells)
+        other._matrices = self._matrices
+        return other
+
     def switching(self, inputs: Inputs) -> LazyMatrix:
         """S, the switching of units that are beyond a guard."""
         return self._matrix("S", switch_at_once, inputs, self.grid.system.switching_names)
@@ -101,11 +107,9 @@ class Assembly:
     def transport(self, inputs: Inputs, dt: float) -> Terms:
         """The scheme's own matrix: of shares for a step, or of rates."""
         scheme, names = self.grid.scheme, self.grid.system.transport_names
+        rule, kind, at_once = transport_rule(scheme, dt), f"F {dt:.12f}", 1.0
         if isinstance(scheme, RateScheme):
-            kind, rule, at_once = "A", partial(_rates, scheme), 1 / self.grid.time_step
-        else:
-            assert isinstance(scheme, StepScheme)
-            kind, rule, at_once = f"F {dt:.12f}", partial(_carry, scheme, dt), 1
+            kind, at_once = "A", 1 / self.grid.time_step
         if self._any_cell:
             rule = partial(_unless_beyond, rule, at_once)
         return self._interpolated(kind, rule, inputs, names, rates=kind == "A")
@@ -262,12 +266,17 @@ def _fastest(terms: Terms) -> float:
     return sum(weight * matrix.fastest_rate for weight, matrix in terms)
 
 
-def _rates(scheme: RateScheme, field: Field, keys: Integers) -> Transfers:
-    return intercept(field, keys, scheme.rates(field, field.mesh.parcels(keys)))
+def transport_rule(scheme: Scheme, dt: float) -> Callable[[Field, Integers], Transfers]:
+    """From the keys of cells to their columns: of rates, or of shares after `dt`."""
+    assert isinstance(scheme, RateScheme | StepScheme)
 
+    def rule(field: Field, keys: Integers) -> Transfers:
+        cells = field.mesh.parcels(keys)
+        if isinstance(scheme, RateScheme):
+            return intercept(field, keys, scheme.rates(field, cells))
+        return intercept(field, keys, scheme.carry(field, cells, dt))
 
-def _carry(scheme: StepScheme, dt: float, field: Field, keys: Integers) -> Transfers:
-    return intercept(field, keys, scheme.carry(field, field.mesh.parcels(keys), dt))
+    return rule
 
 
 def _unless_beyond(

@@ -51,9 +51,9 @@ class Resolutions:
         affordable = self._least(lambda own: own.work <= c.USUAL_WORK, self.wanted)
         return self._least(lambda own: own.work <= c.AMPLE_WORK, most=affordable.scatter)
 
-    def finest(self, cells: float) -> Resolution:
-        """That of the least scatter which needs only so many cells, and the usual work."""
-        return self._least(lambda own: own.cells <= cells and own.work <= c.USUAL_WORK)
+    def finest(self, cells: float, work: float = c.USUAL_WORK) -> Resolution:
+        """That of the least scatter which needs only so many cells, and so much work."""
+        return self._least(lambda own: own.cells <= cells and own.work <= work)
 
     def _least(
         self, fits: Callable[[Resolution], bool], least: float = c.LEAST_SCATTER, most: float = 1

@@ -1,6 +1,6 @@
 """Everything that is decided before the first step: the clusters, the mesh and the time step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -72,6 +72,12 @@ class Discretisation:
     @cached_property
     def interpolation(self) -> Interpolation:
         return choose_interpolation(self.field, self.inputs, self.points, self.time_step)
+
+    def with_scheme(self, scheme: Scheme) -> "Discretisation":
+        """The same cells and interpolation, for another scheme of the same kind."""
+        other = replace(self, scheme=scheme)
+        vars(other)["interpolation"] = self.interpolation
+        return other
 
     @property
     def negligible(self) -> float:

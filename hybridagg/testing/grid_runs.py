@@ -1,0 +1,82 @@
+"""A scheme's runs of an example, on the solver's own grids at a small cost."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from hybridagg.arrays import Floats
+from hybridagg.grid.assembly.assembly import Assembly, transport_rule
+from hybridagg.grid.domain import find_occupancy, whole_domain
+from hybridagg.grid.mesh.cells import distinct
+from hybridagg.grid.resolution.choice import Resolutions
+from hybridagg.grid.resolution.discretisation import Discretisation, discretise
+from hybridagg.grid.scheme import RateScheme, Scheme
+from hybridagg.grid.stepper import DensityStepper, first_density
+from hybridagg.grid.transport.deposit import deposit
+from hybridagg.linear.model import Model
+from hybridagg.scenario import timeline
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.testing.example import Example, Table
+
+CELLS, WORK = 300, 1e6
+"""As the choice of resolution estimates them, for the first grid."""
+STEPS = 4
+"""The most in a row of the first grid."""
+
+
+@dataclass(eq=False)
+class GridRun:
+    example: Example
+    scheme: Scheme
+    level: int = 0
+    """How often the scatter is halved."""
+
+    @cached_property
+    def grid(self) -> Discretisation:
+        shared, key = self.example.shared, ("grid", isinstance(self.scheme, RateScheme))
+        if key not in shared:
+            resolutions = Resolutions(self.example.measured, self.scheme)
+            shared[key] = resolutions, resolutions.finest(CELLS, WORK).scatter
+        if (key, self.level) not in shared:
+            resolutions, scatter = shared[key]
+            resolution = resolutions.at(scatter / 2**self.level)
+            resolution = replace(resolution, time_step=max(resolution.time_step, self.least_step))
+            shared[key, self.level] = discretise(self.example.measured, self.scheme, resolution)
+        grid: Discretisation = shared[key, self.level]
+        return grid.with_scheme(self.scheme)
+
+    @property
+    def least_step(self) -> float:
+        scenario = self.example.scenario
+        return 0 if scenario.solver.time_step else scenario.output_step / (STEPS << self.level)
+
+    @cached_property
+    def fixed(self) -> tuple[Assembly, Floats]:
+        """Schemes share it if they have one rule of transport, and it gives them one result."""
+        grid, kind = self.grid, type(self.scheme)
+        field = grid.field(grid.scenario.inputs_at(0))
+        keys = distinct(deposit(field, grid.points).target)
+        first = transport_rule(self.scheme, grid.usual_step)(field, keys)
+        key = getattr(kind, "rates", kind), self.level, *(own.tobytes() for own in first)
+        if key not in self.example.shared:
+            self.example.shared[key] = whole_domain(find_occupancy(grid))
+        assembly, start = self.example.shared[key]
+        return assembly.integrated_by(self.scheme), start
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(*self.fixed)
+
+    def stepper(self) -> DensityStepper:
+        """As `solve` would have it."""
+        if isinstance(self.scheme, RateScheme) or self.example.scenario.solver.grid:
+            return self.model.stepper()
+        return DensityStepper(*first_density(self.grid))
+
+    def run(self, scenario: Scenario) -> tuple[Table, list[DensityStepper]]:
+        """The table, and a copy of the stepper at each row."""
+        stepper, rows = self.stepper(), list[DensityStepper]()
+        return timeline.run(scenario, stepper, at_row=lambda *_: rows.append(stepper.copy())), rows
+
+    @cached_property
+    def result(self) -> tuple[Table, list[DensityStepper]]:
+        return self.run(self.example.scenario)
