@@ -12,6 +12,7 @@ settings.register_profile(
     max_examples=25,
     suppress_health_check=[HealthCheck.too_slow],
 )
+settings.register_profile("long", settings.get_profile("quick"), max_examples=20 * 25)
 settings.load_profile("quick")
 
 

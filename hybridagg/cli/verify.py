@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--examples",
         metavar="N",
-        help="how many scenarios to draw; by default 12, or fewer if slow",
+        help="how many to draw; by default 12, or fewer if slow",
     )
     add("--seed", metavar="N", help="for other examples; by default 0")
 

@@ -79,10 +79,10 @@ def _hold(grid: Discretisation, stepper: Stepper, inputs: dict[str, float]) -> N
     stepper.advance(grid.usual_step * min(np.ceil(hours / grid.usual_step), c.MOST_HELD_STEPS))
 
 
-def whole_domain(occupancy: Occupancy) -> tuple[Assembly, Floats]:
-    """An assembly on those cells and on all that they lead to, and q at time 0 on them."""
+def whole_domain(occupancy: Occupancy, room: int = c.SMALL_MODEL) -> tuple[Assembly, Floats]:
+    """An assembly on those cells and up to about `room` that they lead to, and q at time 0."""
     grid, mesh = occupancy.grid, occupancy.grid.mesh
-    keys = _closure(grid, _all_bins(grid, occupancy.keys))
+    keys = _closure(grid, _all_bins(grid, occupancy.keys), room)
     # On a large grid, a guard between the scenario's own values is near enough without them.
     if mesh.has_cut_cells and (grid.inputs.corners or len(occupancy.keys) <= c.SMALL_MODEL):
         swept = _swept(grid, distinct(keys & ~CUT))
@@ -122,7 +122,7 @@ def _all_bins(grid: Discretisation, keys: Integers) -> Integers:
     return keys
 
 
-def _closure(grid: Discretisation, keys: Integers) -> Integers:
+def _closure(grid: Discretisation, keys: Integers, room: int) -> Integers:
     """The cells that these lead to if the extreme inputs and the commands come in any order.
 
     A large set has wide tails already. It is followed only where a command leads out of it.
@@ -146,8 +146,8 @@ def _closure(grid: Discretisation, keys: Integers) -> Integers:
     firsts = dict.fromkeys(moving, known)
     firsts |= {assembly.command(*pair): 0 for pair in product(sorted(commands), settings)}
     steps, rings, size = count * (len(scenario.times) - 1), 0, 0
-    with progress(c.SMALL_MODEL, "Finding cells") as update:
-        while size < len(assembly.cells) <= len(keys) + c.SMALL_MODEL:
+    with progress(room, "Finding cells") as update:
+        while size < len(assembly.cells) <= len(keys) + room:
             size, rings = len(assembly.cells), rings + 1
             for matrix, first in firsts.items():
                 wanted = (matrix.waiting >= first) & (matrix.waiting < size)

@@ -23,7 +23,7 @@ from hybridagg.scenario.stepping import check_signals
 def first_density(grid: Discretisation) -> tuple[Assembly, Floats]:
     """q at time 0, on a growing set of cells."""
     scenario, assembly = grid.scenario, Assembly(grid, Cells(grid.mesh))
-    inputs, q = scenario.inputs_at(0), assembly.place(first_units(grid))
+    inputs, q = scenario.inputs_at(0), assembly.place(grid.once("start", lambda: first_units(grid)))
     if grid.groups[0].cohort.steady:
         q = steady_state(assembly, q, inputs, grid.usual_step)
     if grid.has_arrivals:

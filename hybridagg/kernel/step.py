@@ -43,10 +43,10 @@ class Segment:
         self.slopes = {name: rest[inputs + eq.inputs.index(name)] for name in eq.ramping}
         self.chances = rest[2 * inputs :]
 
-    def point(self, p: Particles) -> Point:
+    def point(self, p: Particles, ago: float = 0.0) -> Point:
         moving = dict(zip(self._eq.states, p.states, strict=True))
         for name, slope in self.slopes.items():
-            moving[name] = self._fixed[name] + slope * (p.time - self.begin)
+            moving[name] = self._fixed[name] + slope * (p.time - self.begin - ago)
         moving |= {DWELL: p.dwell, HAZARD: p.hazard}
         return Point(self._xp, self._fixed | {MODE: p.mode}, moving)
 
@@ -115,7 +115,10 @@ def _step(
     guarded = any_of(here.value(guard) for _, guard in eq.guards)
     due = guarded | ((p.hazard >= 0) if eq.rates else NO) | (switch.unheard if eq.commands else NO)
     values = [here.value(node) for node in (*eq.flow, *eq.outputs, *eq.noise, eq.total_rate)]
-    invalid = ~is_finite(sum(p.states + values, 0.0)) | here.value(eq.invalid_rate)
+    negative = here.value(eq.invalid_rate)
+    if eq.rates and eq.ramping:  # A ramp that ends at a rate of zero overshoots for an instant.
+        negative = negative & segment.point(p, ago=4 * INSTANT).value(eq.invalid_rate)
+    invalid = ~is_finite(sum(p.states + values, 0.0)) | negative
     faulty = status.active & (switch.failed | (invalid & ~due) | (p.effort > MOST_EFFORT))
     halted = fired & ((p.until == ANY) | (p.until == switch.transition))
     going = status.active & ~faulty & ~halted

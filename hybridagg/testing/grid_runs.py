@@ -5,7 +5,7 @@ from functools import cached_property
 
 from hybridagg.arrays import Floats
 from hybridagg.grid.assembly.assembly import Assembly, transport_rule
-from hybridagg.grid.domain import find_occupancy, whole_domain
+from hybridagg.grid.domain import busiest_domain, find_occupancy, whole_domain
 from hybridagg.grid.mesh.cells import distinct
 from hybridagg.grid.resolution.choice import Resolutions
 from hybridagg.grid.resolution.discretisation import Discretisation, discretise
@@ -19,7 +19,9 @@ from hybridagg.testing.example import Example, Table
 
 CELLS, WORK = 300, 1e6
 """As the choice of resolution estimates them, for the first grid."""
-STEPS = 4
+MOST_CELLS = 4000
+"""Of a model. The rest are left out, as under `max_cells`."""
+STEPS = 2
 """The most in a row of the first grid."""
 
 
@@ -42,7 +44,7 @@ class GridRun:
             resolution = replace(resolution, time_step=max(resolution.time_step, self.least_step))
             shared[key, self.level] = discretise(self.example.measured, self.scheme, resolution)
         grid: Discretisation = shared[key, self.level]
-        return grid.with_scheme(self.scheme)
+        return replace(grid, scheme=self.scheme)
 
     @property
     def least_step(self) -> float:
@@ -58,7 +60,11 @@ class GridRun:
         first = transport_rule(self.scheme, grid.usual_step)(field, keys)
         key = getattr(kind, "rates", kind), self.level, *(own.tobytes() for own in first)
         if key not in self.example.shared:
-            self.example.shared[key] = whole_domain(find_occupancy(grid))
+            occupancy = find_occupancy(grid)
+            if len(occupancy.keys) > MOST_CELLS and not grid.scenario.solver.grid:
+                self.example.shared[key] = busiest_domain(occupancy, MOST_CELLS)
+            else:
+                self.example.shared[key] = whole_domain(occupancy, CELLS // 3)
         assembly, start = self.example.shared[key]
         return assembly.integrated_by(self.scheme), start
 

@@ -6,26 +6,26 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from hybridagg.arrays import Floats
+from hybridagg.arrays import Flags, Floats
 from hybridagg.errors import InputError
 from hybridagg.grid.scheme import RateScheme
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.testing import balances
 from hybridagg.testing.example import ROUNDING, Table, events
-from hybridagg.testing.grid_runs import WORK, GridRun
+from hybridagg.testing.grid_runs import MOST_CELLS, WORK, GridRun
 from hybridagg.testing.outcomes import NotJudged, Violation, demand, judge_only_if
 from hybridagg.testing.probes import COURANT_NUMBER, ROOM, Moved, Probe, move_probes, place_probes
 from hybridagg.testing.trial import Trial
 
 SPEED_ERROR = 0.05
+LONG_STEP = 2.5
+"""A Courant number."""
 LEAST_CROSSING = 0.25
 """The share of a probe that must have passed its guard. Numerical diffusion holds some back."""
 CLOSE, FALL = 0.04, 0.7
 """An error that is this small, or has fallen to this share of itself, approaches 0."""
 FINE_SCATTER, MOST_WORK = 0.03, 300 * WORK
 """An error must have begun to fall at this scatter, if that takes no more than this work."""
-MOST_CELLS = 2000
-"""A larger first grid is not refined. At each further level the limit is half, as steps double."""
 
 
 class GridTrial(Trial):
@@ -41,10 +41,20 @@ class GridTrial(Trial):
         return self._runs[0].run(scenario)[0]
 
     def _step(self, q: Floats) -> Floats:
+        """Beyond the CFL limit for a scheme of rates, which must be stable for any step."""
         stepper = self._runs[0].model.stepper()
-        return np.asarray(
-            stepper.assembly.step(stepper.inputs, stepper.assembly.grid.usual_step) @ q
-        )
+        assembly, dt = stepper.assembly, stepper.assembly.grid.usual_step
+        if isinstance(self.scheme, RateScheme):
+            rates = -assembly.matrix(assembly.transport(stepper.inputs, dt)).diagonal()
+            fastest = rates[self._settled].max()
+            dt = LONG_STEP / fastest if fastest else dt
+        return np.asarray(assembly.step(stepper.inputs, dt) @ q)
+
+    @cached_property
+    def _settled(self) -> Flags:
+        """Whether each cell can hold units."""
+        model = self._runs[0].model
+        return np.asarray(model.switching() @ np.ones(len(model.start)) > 0)
 
     @cached_property
     def _spikes(self) -> tuple[list[Floats], list[Floats]]:
@@ -200,7 +210,7 @@ class GridTrial(Trial):
                 demand(
                     errors[-1] < 0.9 * errors[-3], f"{what} does not fall on finer grids: {shown}"
                 )
-            judge_only_if(len(last.result[1][-1].q) * 2**last.level <= MOST_CELLS)
+            judge_only_if(len(last.result[1][-1].q) * 4 * 2**last.level <= MOST_CELLS)
             if len(self._runs) == len(errors):
                 self._runs.append(GridRun(self.example, self.scheme, len(errors)))
             finer = self._runs[len(errors)]

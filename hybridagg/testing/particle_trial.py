@@ -62,7 +62,7 @@ class ParticleTrial(Trial):
             old, new = before.ensemble.particles, after.ensemble.particles
             for index, t in enumerate(transitions):
                 if t.min_dwell != 0 and t.source != t.target:
-                    fired = (new.last == index) & (new.dwell < after.time - before.time)
+                    fired = (new.last == index) & (new.dwell < after.time - before.time - INSTANT)
                     longest = after.time - before.time - new.dwell
                     longest += old.dwell * ((old.mode == t.source) | (before.weight == 0))
                     least = after.declared.at([t.min_dwell], after.x)[0]

@@ -15,7 +15,7 @@ _DRAWS = (
 )
 
 
-def random_load(choices: Choices, counts: Sequence[int] = (1, 1, 1, 2, 2, 3)) -> Load:
+def random_load(choices: Choices, counts: Sequence[int] = (1, 1, 1, 1, 1, 2, 2, 3)) -> Load:
     states = "xyz"[: choices.one(*counts)]
     bounds = [-2, 2], [-1.5, "1.3 + 0.2 * pace"], [-0.7, 0.7]
     declared = {
@@ -48,7 +48,7 @@ def random_load(choices: Choices, counts: Sequence[int] = (1, 1, 1, 2, 2, 3)) ->
         assumptions={"forwards": "pace > 0 and drive >= 0"},
         modes=modes,
         transitions=transitions,
-        balances={"x": {"stored": "x", "rate": "drift"}} if is_balanced else {},
+        **({"balances": {"x": {"stored": "x", "rate": "drift"}}} if is_balanced else {}),
     )
 
 
@@ -63,7 +63,8 @@ def _modes(choices: Choices, states: str) -> dict[str, dict[str, Any]]:
         flow |= {state: choices.one(*followers).format(state) for state in states[1:]}
         power = 0 if name == "up" else choices.one("pace", "2 + tanh(x)")
         noise = {choices.one(*states): choices.one("0.3 * drive", "0.2 + 0.1 * cos(x)")}
-        modes[name] = {"flow": flow, "outputs": {"power_kw": power}} | choices.maybe(8, noise=noise)
+        modes[name] = {"flow": flow, "outputs": {"power_kw": power}}
+        modes[name] |= choices.maybe(12, noise=noise)
     return modes
 
 
@@ -95,6 +96,8 @@ def _transitions(choices: Choices, states: str) -> list[dict[str, Any]]:
         way("up", "up", rate=rate, reset=reset()),
         way(choices.one("down", ["up", "down"]), "aside", "reset", "only_if", rate=rate),
         way("down", "aside", when=choices.one(f"{last} >= 1.4", f"{last} < -0.2 and level > 0")),
-        way("aside", "up", "min_dwell", rate="2 * drive"),
     ]
-    return transitions + [transition for transition in optional if choices.sometimes(3)]
+    transitions += [transition for transition in optional if choices.sometimes(4)]
+    if any(t["to"] == "aside" for t in transitions) and not choices.sometimes(6):
+        transitions.append(way("aside", "up", "min_dwell", rate="2 * drive"))
+    return transitions

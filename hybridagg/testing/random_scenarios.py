@@ -133,11 +133,11 @@ def _tables(choices: Choices, usual: _Usual) -> Tables:
         return choices.one(*load.modes).name
 
     tables: Tables = {"load": load, "duration": time(ROWS), "output_step": time(1)}
-    if has_population := not choices.sometimes(8):
+    if has_population := not choices.sometimes(12):
         tables["population"] = _population(choices, load, given, varied)
-        if usual.states is not None or _lacks_typical(load) or not choices.sometimes(4):
+        if usual.states is not None or _lacks_typical(load) or not choices.sometimes(8):
             tables["start"] = {"mode": mode(), "states": states()}
-    if not has_population or choices.sometimes(4):
+    if not has_population or choices.sometimes(8):
         hours = [short(rows * seconds / 3600, 7) for rows in (0, 0.6, 0.6, 2.2)]
         rate = short(5 * load.hours_per_time_unit * 3600 / seconds, 2)
         timing: Any = choices.one(

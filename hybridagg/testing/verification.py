@@ -37,9 +37,8 @@ from hybridagg.warning_capture import held_warnings
 EXAMPLES, SECONDS = 12, 25
 """By default so many examples are drawn, but none is begun after so long."""
 MOST_EXAMPLES = 100_000
-SEVERAL_RUNS = ("linearity", "row order", "convergence", "balances")
-THOROUGH_EVERY = 4
-"""The properties that take several runs on a grid are judged on one example in so many."""
+SEVERAL_RUNS, EVERY = ("output step", "linearity", "row order", "convergence", "balances"), 8
+"""On a grid these properties take several runs, so they are judged on one example in so many."""
 MOST_ROWS, MOST_EVENTS = 12, 12
 """Of a given scenario."""
 
@@ -87,7 +86,7 @@ def check(
         for index, scenario in enumerate(drawn):
             if report.examples and time.monotonic() > deadline:
                 break
-            example, thorough = Example(scenario), index % THOROUGH_EVERY == 0
+            example = Example(scenario)
             try:
                 _ = example.run
             except InputError as error:  # The load has no solution here, whatever the scheme.
@@ -97,7 +96,7 @@ def check(
                 continue
             report.examples += 1
             for place, (name, scheme) in enumerate(chosen.items(), 1):
-                for broken in _judge(example, name, scheme, report, thorough=thorough):
+                for broken in _judge(example, name, scheme, report):
                     failing.setdefault(name, (broken, scenario))
                 update(index + place / len(chosen))
     if not report.examples:
@@ -169,16 +168,22 @@ def _violation(trial: Trial, name: str) -> str | None:
     return None
 
 
-def _judge(
-    example: Example, name: str, scheme: Any, report: Report, *, thorough: bool
-) -> list[str]:
+def _is_due(name: str, scheme: Any, own: str, report: Report) -> bool:
+    if own not in SEVERAL_RUNS or (own == "balances" and not isinstance(scheme, Scheme)):
+        return True
+    # Others are tried until an example can show them, but that is slow to find out for this one.
+    if own == "convergence" and report.examples % (EVERY // 2) != 1:
+        return False
+    return report.held[name, own] * EVERY < report.examples
+
+
+def _judge(example: Example, name: str, scheme: Any, report: Report) -> list[str]:
     """Enter the outcomes in the report. Returns the properties that fail for the first time."""
-    broken, is_cheap = [], isinstance(scheme, ParticleScheme)
+    broken = []
     try:
         trial = _trial(example, scheme)
         for own in PROPERTIES:
-            wanted = thorough or own not in SEVERAL_RUNS or (is_cheap and own == "balances")
-            if wanted and (name, own) not in report.failed:
+            if (name, own) not in report.failed and _is_due(name, scheme, own, report):
                 with suppress(NotJudged):
                     if message := _violation(trial, own):
                         report.failed[name, own] = message

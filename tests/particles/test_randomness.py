@@ -2,6 +2,7 @@ from math import exp, pi, sqrt
 
 import numpy as np
 import pytest
+from grid.systems import declare, start
 from pytest import approx
 from scipy.special import i0e
 from scipy.stats import invgauss, kstest, norm
@@ -158,3 +159,18 @@ def test_each_unit_has_the_same_fate_whatever_the_output_step(scenario):
         run(case, simulator := Simulator(case, seed=3))
         ends.append(simulator.snapshot().centre)
     assert ends[0] == approx(ends[1], abs=1e-12)
+
+
+@pytest.mark.parametrize("scheme", ["particles", "characteristic"])
+def test_a_rate_may_ramp_to_zero(scheme):
+    """The hazard is the area under the ramp: 1."""
+    scenario = declare(
+        {"a": 0, "b": 0},
+        ("a", "b", {"rate": "1800 * (1 - shut)"}),
+        load={"inputs": {"shut": {"default": 0}}},
+        start=start("a", x=0),
+        inputs={"shut": {"ramp": [["0 s", 0], ["4 s", 1]]}},
+        hours=1 / 600,
+        step=1 / 3600,
+    )
+    assert solve(scenario, scheme)["units_a"][-1] == approx(exp(-1), rel=0.02)

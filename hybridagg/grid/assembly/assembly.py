@@ -2,6 +2,8 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Hashable, Mapping
+from copy import copy
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -75,8 +77,8 @@ class Assembly:
 
     def integrated_by(self, scheme: Scheme) -> "Assembly":
         """For a scheme with the same transport, which then need not be assembled again."""
-        other = Assembly(self.grid.with_scheme(scheme), self.cells)
-        other._matrices = self._matrices
+        other = copy(self)
+        other.grid = replace(self.grid, scheme=scheme)
         return other
 
     def switching(self, inputs: Inputs) -> LazyMatrix:
@@ -148,7 +150,7 @@ class Assembly:
             equation = Semidiscrete(self.matrix(terms), self.grid.field(inputs), self.cells)
             return scheme.integrate(equation, dt)
 
-        return self.cache.get(("step", dt, *inputs.values()), integrate)
+        return self.cache.get(("step", id(scheme), dt, *inputs.values()), integrate)
 
     def threaded_step(self, inputs: Inputs, dt: float) -> Operator:
         """The same, on every core. Growing matrices see to that by themselves."""

@@ -46,7 +46,9 @@ def first_units(grid: Discretisation) -> Transfers:
         return join([])
     batches = (_steady if clusters.cohort.steady else _declared)(grid, clusters)
     scale = clusters.weight / sum(np.bincount(b.cluster, b.weight, len(clusters)) for b in batches)
-    return join(_land(field, b.but(weight=b.weight * scale[b.cluster]), b.left) for b in batches)
+    landed = join(_land(field, b.but(weight=b.weight * scale[b.cluster]), b.left) for b in batches)
+    keys, cell = np.unique(landed.target, return_inverse=True)
+    return Transfers(np.zeros_like(keys), keys, np.bincount(cell, landed.weight))
 
 
 def _declared(grid: Discretisation, clusters: Clusters) -> list[Parcels]:

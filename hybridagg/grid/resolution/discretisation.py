@@ -1,7 +1,9 @@
 """Everything that is decided before the first step: the clusters, the mesh and the time step."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -35,6 +37,8 @@ from hybridagg.grid.scheme import RateScheme, Scheme
 from hybridagg.grid.transport.field import Field
 from hybridagg.scenario.scenario import Scenario
 
+_T = TypeVar("_T")
+
 
 @dataclass(frozen=True, eq=False)
 class Discretisation:
@@ -52,6 +56,8 @@ class Discretisation:
     inputs: InputSamples
     points: list[Parcels]
     """By mode, where the pilot's particles were, each in its cluster."""
+    memo: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """Results that do not depend on the scheme, and that copies with another one share."""
 
     def field(self, inputs: Inputs) -> Field:
         return Field(self.system, self.mesh, {**self.coefficients, **inputs})
@@ -69,15 +75,15 @@ class Discretisation:
         """The step between two rows, where no input or command cuts it."""
         return self.steps(self.scenario.output_step)[1]
 
-    @cached_property
-    def interpolation(self) -> Interpolation:
-        return choose_interpolation(self.field, self.inputs, self.points, self.time_step)
+    def once(self, name: str, make: Callable[[], _T]) -> _T:
+        if name not in self.memo:
+            self.memo[name] = make()
+        return cast(_T, self.memo[name])
 
-    def with_scheme(self, scheme: Scheme) -> "Discretisation":
-        """The same cells and interpolation, for another scheme of the same kind."""
-        other = replace(self, scheme=scheme)
-        vars(other)["interpolation"] = self.interpolation
-        return other
+    @property
+    def interpolation(self) -> Interpolation:
+        given = self.field, self.inputs, self.points, self.time_step
+        return self.once("interpolation", lambda: choose_interpolation(*given))
 
     @property
     def negligible(self) -> float:

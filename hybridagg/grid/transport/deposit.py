@@ -43,8 +43,7 @@ def _deposit(field: Field, parcels: Parcels) -> Transfers:
     origin = mesh.origin[parcels.phase].take(parcels.cluster, axis=1)
     position = (parcels.x - origin) / width - 0.5
     if field.system.has_walls:
-        low, high = (field.walls(parcels) - origin) / width - 0.5
-        position = np.minimum(np.maximum(position, np.ceil(low)), np.floor(high))
+        position = _within_walls(field, parcels, position, origin)
     index = np.floor(position + ROUNDING)
     upper = position - index
     upper[upper < ROUNDING] = 0
@@ -80,6 +79,19 @@ def _deposit(field: Field, parcels: Parcels) -> Transfers:
     filled = np.flatnonzero(shares)
     source = np.tile(parcels.source, len(keys))
     return Transfers(source[filled], keys.ravel()[filled], shares.ravel()[filled])
+
+
+def _within_walls(field: Field, parcels: Parcels, position: Floats, origin: Floats) -> Floats:
+    """Positions between cells whose centres are within the walls, unless a guard bars those."""
+    width = field.width(parcels)
+    low, high = (field.walls(parcels) - origin) / width - 0.5
+    within = np.minimum(np.maximum(position, np.ceil(low)), np.floor(high))
+    if len(moved := np.flatnonzero((within != position).any(axis=0))):
+        there = parcels.but(x=origin + (within + 0.5) * width).take(moved)
+        for guard in field.phase(parcels).guards:
+            barred = moved[field.surface(guard.region, there).past == 1]
+            within[:, barred] = position.clip(np.ceil(low - 0.5), np.floor(high + 0.5))[:, barred]
+    return np.asarray(within)
 
 
 def _short_of(shares: Floats, past: Floats, open_share: Floats) -> Floats:

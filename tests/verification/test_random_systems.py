@@ -1,0 +1,73 @@
+"""Every property of every scheme on 100 random loads, or 2,000 with `--hypothesis-profile long`."""
+
+from itertools import pairwise
+
+import pytest
+from hypothesis import settings
+
+from hybridagg.plugins import load_scheme
+from hybridagg.testing import verify
+from hybridagg.testing.example import Example
+from hybridagg.testing.grid_runs import GridRun
+from hybridagg.testing.verification import draw_examples
+
+EXAMPLES, SEEDS = 25, range(4 * settings().max_examples // 25)
+
+KEYS = """
+    name time_unit definitions assumptions balances balances.x.stored balances.x.rate
+    states.x.unit states.x.typical states.x.bounds states.y states.z
+    parameters.pace.default parameters.pace.plausible inputs.level.default inputs.level.plausible
+    modes.up.flow modes.up.noise modes.up.outputs
+    transitions.when transitions.rate transitions.command transitions.only_if transitions.min_dwell
+    transitions.reset.x transitions.reset._kick
+    population.count population.file population.parameters start.mode start.states
+    arrivals.count arrivals.rate arrivals.file arrivals.time.uniform
+    inputs.level.steps inputs.level.ramp inputs.drive.steps inputs.drive.ramp commands.flip.at
+"""
+LAWS = {"uniform", "normal", "lognormal", "choice", "within", "weights"}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_every_property_holds(seed):
+    report = verify(None, examples=EXAMPLES, seed=seed)
+
+    assert {"characteristic", "upwind", "van-leer", "particles"} < set(report.schemes)
+    assert all(report.held[name, "conservation"] == EXAMPLES for name in report.schemes), report
+    for name in ("coupling", "consistency", "guards and bounds"):
+        assert all(report.held[scheme, name] > EXAMPLES / 2 for scheme in report.schemes), report
+
+
+def keys(value, path=()):
+    yield ".".join(path)
+    if isinstance(value, dict):
+        for key, own in value.items():
+            yield from keys(own, (*path, key))
+    elif isinstance(value, list):
+        for own in value:
+            yield from keys(own, path)
+
+
+def drops_cells(scenario):
+    steppers = GridRun(Example(scenario), load_scheme("characteristic")).result[1]
+    return any(len(after.q) < len(before.q) for before, after in pairwise(steppers))
+
+
+@pytest.mark.filterwarnings("ignore::hybridagg.ResultWarning")
+def test_the_systems_reach_every_feature():
+    drawn = [own for seed in SEEDS[:4] for own in draw_examples(None, EXAMPLES, seed)]
+    used = {key for own in drawn for key in keys({**own.document.data, "load": None})}
+    used |= {key for own in drawn for key in keys(own.load.declaration)}
+    transitions = [t for own in drawn for t in own.load.transitions]
+
+    assert len({repr(own.load.declaration) for own in drawn}) == 100
+    assert set(KEYS.split()) - used == set()
+    assert {key.rpartition(".")[2] for key in used if ".reset." in key} >= LAWS
+    assert {len(own.load.states) for own in drawn} == {1, 2, 3}
+    assert {own.load.hours_per_time_unit for own in drawn} == {1, 1 / 60}
+    assert any(t.source == t.target for t in transitions)
+    assert any(
+        isinstance(t["from"], list) for s in drawn for t in s.load.declaration["transitions"]
+    )
+    assert {len(own.load.states) for own in drawn if own.population and not own.start} >= {1, 2}
+    assert not any(own.solver.grid_keys for own in drawn), "the resolution is automatic"
+    assert any(map(drops_cells, drawn))
