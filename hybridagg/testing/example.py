@@ -40,7 +40,7 @@ class Frame:
 
     @cached_property
     def mode(self) -> Integers:
-        return self.ensemble.particles.mode.astype(np.int64)
+        return np.asarray(self.ensemble.particles.mode, np.int64)
 
     @cached_property
     def weight(self) -> Floats:

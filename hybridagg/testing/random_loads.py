@@ -97,7 +97,7 @@ def _transitions(choices: Choices, states: str) -> list[dict[str, Any]]:
         way(choices.one("down", ["up", "down"]), "aside", "reset", "only_if", rate=rate),
         way("down", "aside", when=choices.one(f"{last} >= 1.4", f"{last} < -0.2 and level > 0")),
     ]
-    transitions += [transition for transition in optional if choices.sometimes(4)]
+    transitions += [transition for transition in optional if choices.sometimes(5)]
     if any(t["to"] == "aside" for t in transitions) and not choices.sometimes(6):
         transitions.append(way("aside", "up", "min_dwell", rate="2 * drive"))
     return transitions

@@ -135,7 +135,9 @@ def _tables(choices: Choices, usual: _Usual) -> Tables:
     tables: Tables = {"load": load, "duration": time(ROWS), "output_step": time(1)}
     if has_population := not choices.sometimes(12):
         tables["population"] = _population(choices, load, given, varied)
-        if usual.states is not None or _lacks_typical(load) or not choices.sometimes(8):
+        # Noise in several states takes many seconds to settle, if it ever does.
+        is_slow = load.noisy and len(load.states) > 1
+        if usual.states is not None or _lacks_typical(load) or is_slow or not choices.sometimes(8):
             tables["start"] = {"mode": mode(), "states": states()}
     if not has_population or choices.sometimes(8):
         hours = [short(rows * seconds / 3600, 7) for rows in (0, 0.6, 0.6, 2.2)]
@@ -155,7 +157,7 @@ def _tables(choices: Choices, usual: _Usual) -> Tables:
             first[item.name],
         )
         inputs[item.name] = {"steps": [[time(0), old], [time(at), then]]}
-        if math.isfinite(old) and choices.sometimes(3):
+        if math.isfinite(old) and choices.sometimes(5):
             inputs[item.name] = {"ramp": [[time(at), old], [time(at + 0.5), then]]}
     commands = {
         name: {"at": [[time(instant()), choices.between(0.1, 1)]]}

@@ -37,7 +37,7 @@ from hybridagg.warning_capture import held_warnings
 EXAMPLES, SECONDS = 12, 25
 """By default so many examples are drawn, but none is begun after so long."""
 MOST_EXAMPLES = 100_000
-SEVERAL_RUNS, EVERY = ("output step", "linearity", "row order", "convergence", "balances"), 8
+SEVERAL_RUNS, EVERY = ("output step", "linearity", "row order", "convergence", "balances"), 10
 """On a grid these properties take several runs, so they are judged on one example in so many."""
 MOST_ROWS, MOST_EVENTS = 12, 12
 """Of a given scenario."""

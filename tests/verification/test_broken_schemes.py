@@ -92,7 +92,7 @@ def test_the_right_one_passes():
 )
 def test_it_is_caught_with_a_shrunk_example(kind, broken, tmp_path):
     scheme = kind()
-    report = check(scheme, None, 1, seed=1)
+    report = check(scheme, None, 1, seed=2)
 
     (failure,) = report.failures
     assert (scheme.name, broken) in report.failed

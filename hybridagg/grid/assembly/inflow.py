@@ -48,7 +48,7 @@ def first_units(grid: Discretisation) -> Transfers:
     scale = clusters.weight / sum(np.bincount(b.cluster, b.weight, len(clusters)) for b in batches)
     landed = join(_land(field, b.but(weight=b.weight * scale[b.cluster]), b.left) for b in batches)
     keys, cell = np.unique(landed.target, return_inverse=True)
-    return Transfers(np.zeros_like(keys), keys, np.bincount(cell, landed.weight))
+    return Transfers(np.zeros_like(keys), keys, np.bincount(cell, landed.weight).astype(float))
 
 
 def _declared(grid: Discretisation, clusters: Clusters) -> list[Parcels]:
