@@ -12,6 +12,7 @@ nav:
       - Define your own load: define-your-own-load.md
       - Bringing your data: your-data.md
       - Comparing schemes: comparing.md
+      - Verifying a load or a scheme: verifying.md
       - Control: control.md
       - Planning: planning.md
       - Sweeps: sweeps.md

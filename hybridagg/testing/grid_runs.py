@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from hybridagg.arrays import Floats
+from hybridagg.errors import InputError
 from hybridagg.grid.assembly.assembly import Assembly, transport_rule
 from hybridagg.grid.domain import busiest_domain, find_occupancy, whole_domain
 from hybridagg.grid.mesh.cells import distinct
@@ -19,6 +20,7 @@ from hybridagg.testing.example import Example, Table
 
 CELLS, WORK = 300, 1e6
 """As the choice of resolution estimates them, for the first grid."""
+MOST_WORK = 300 * WORK
 MOST_CELLS = 4000
 """Of a model. The rest are left out, as under `max_cells`."""
 STEPS = 2
@@ -41,6 +43,8 @@ class GridRun:
         if (key, self.level) not in shared:
             resolutions, scatter = shared[key]
             resolution = resolutions.at(scatter / 2**self.level)
+            if resolution.work > MOST_WORK:
+                raise InputError("Even a coarse grid would take too long", "Use particles")
             resolution = replace(resolution, time_step=max(resolution.time_step, self.least_step))
             shared[key, self.level] = discretise(self.example.measured, self.scheme, resolution)
         grid: Discretisation = shared[key, self.level]

@@ -12,7 +12,7 @@ from hybridagg.grid.scheme import RateScheme
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.testing import balances
 from hybridagg.testing.example import ROUNDING, Table, events
-from hybridagg.testing.grid_runs import MOST_CELLS, WORK, GridRun
+from hybridagg.testing.grid_runs import MOST_CELLS, GridRun
 from hybridagg.testing.outcomes import NotJudged, Violation, demand, judge_only_if
 from hybridagg.testing.probes import COURANT_NUMBER, ROOM, Moved, Probe, move_probes, place_probes
 from hybridagg.testing.trial import Trial
@@ -24,8 +24,8 @@ LEAST_CROSSING = 0.25
 """The share of a probe that must have passed its guard. Numerical diffusion holds some back."""
 CLOSE, FALL = 0.04, 0.7
 """An error that is this small, or has fallen to this share of itself, approaches 0."""
-FINE_SCATTER, MOST_WORK = 0.03, 300 * WORK
-"""An error must have begun to fall at this scatter, if that takes no more than this work."""
+FINE_SCATTER = 0.03
+"""An error must have begun to fall at this scatter."""
 
 
 class GridTrial(Trial):
@@ -211,12 +211,13 @@ class GridTrial(Trial):
                     errors[-1] < 0.9 * errors[-3], f"{what} does not fall on finer grids: {shown}"
                 )
             judge_only_if(len(last.result[1][-1].q) * 4 * 2**last.level <= MOST_CELLS)
+            judge_only_if(not self.example.scenario.solver.grid_keys)
             if len(self._runs) == len(errors):
                 self._runs.append(GridRun(self.example, self.scheme, len(errors)))
-            finer = self._runs[len(errors)]
-            if self.example.scenario.solver.grid_keys or finer.grid.resolution.work > MOST_WORK:
-                raise NotJudged
-            errors.append(error(finer))
+            try:
+                errors.append(error(self._runs[len(errors)]))
+            except InputError:  # The finer grid is past a limit.
+                raise NotJudged from None
 
 
 def _require_sums(name: str, sums: Floats, expected: float, tolerance: float) -> None:

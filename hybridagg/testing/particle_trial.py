@@ -18,6 +18,8 @@ _CHANCE = 3 / PARTICLES**0.5
 """Six standard deviations of a share of independent particles."""
 _NEAR = 1e-5
 """Of a state's range. A particle this near a surface may be on either side."""
+_BESIDE = 1e-3
+"""Of the time between rows."""
 
 
 class ParticleTrial(Trial):
@@ -62,13 +64,15 @@ class ParticleTrial(Trial):
             old, new = before.ensemble.particles, after.ensemble.particles
             for index, t in enumerate(transitions):
                 if t.min_dwell != 0 and t.source != t.target:
-                    fired = (new.last == index) & (new.dwell < after.time - before.time - INSTANT)
-                    longest = after.time - before.time - new.dwell
+                    # A switch right beside a row may show in it, and yet come just after.
+                    hours = after.time - before.time
+                    fired = (new.last == index) & (new.dwell < (1 - _BESIDE) * hours)
+                    longest = (1 + _BESIDE) * hours - new.dwell
                     longest += old.dwell * ((old.mode == t.source) | (before.weight == 0))
                     least = after.declared.at([t.min_dwell], after.x)[0]
                     judged |= (fired & (least > 0)).any()
                     message = f"{self.at(row)} {t.place} has fired within its min_dwell"
-                    demand((longest >= least - INSTANT)[fired].all(), message)
+                    demand((longest >= least)[fired].all(), message)
         judge_only_if(judged)
 
     def coupling(self) -> None:
@@ -92,8 +96,10 @@ class ParticleTrial(Trial):
         )
 
     def output_step(self) -> None:
-        """With noise, rows end steps, and so lead to other random numbers."""
-        self.same_with_more_rows(2, _CHANCE if self.example.scenario.load.noisy else 4 / PARTICLES)
+        """Rows end the steps of noise and the strata of arrivals, and so lead to other draws."""
+        scenario = self.example.scenario
+        is_redrawn = scenario.load.noisy or scenario.arrivals
+        self.same_with_more_rows(2, _CHANCE if is_redrawn else 4 / PARTICLES)
 
     def consistency(self) -> None:
         """Over a moment, each particle that does not switch moves as its flow says."""

@@ -56,6 +56,9 @@ def enter(field: Field, guard: Switch, parcels: Parcels, dt: float) -> list[Parc
             offset = across[:, batch.source] * _inflow_offset(field, batch, dt)
             offset[field.mesh.jump_dominated.get(batch.phase, [])] = 0
             shift += offset
+            # In a cell that is wider than the deadband, that could take them past the next guard.
+            for ahead in field.phase(batch).guards:
+                shift *= 1 - field.evaluate(ahead.region.holds, batch.but(x=batch.x + shift))[0]
         elif not guard.reset_axes:
             _refuse_chattering(field, guard, parcels.phase, batch)
         entered.append(batch.but(x=batch.x + shift, source=parcels.source[batch.source]))
