@@ -20,7 +20,7 @@ from hybridagg.testing.example import Example, Table
 
 CELLS, WORK = 300, 1e6
 """As the choice of resolution estimates them, for the first grid."""
-MOST_WORK = 300 * WORK
+MOST_WORK, MOST_TO_REFINE = 5000 * WORK, 300 * WORK
 MOST_CELLS = 4000
 """Of a model. The rest are left out, as under `max_cells`."""
 STEPS = 2
@@ -43,7 +43,7 @@ class GridRun:
         if (key, self.level) not in shared:
             resolutions, scatter = shared[key]
             resolution = resolutions.at(scatter / 2**self.level)
-            if resolution.work > MOST_WORK:
+            if resolution.work > (MOST_TO_REFINE if self.level else MOST_WORK):
                 raise InputError("Even a coarse grid would take too long", "Use particles")
             resolution = replace(resolution, time_step=max(resolution.time_step, self.least_step))
             shared[key, self.level] = discretise(self.example.measured, self.scheme, resolution)
