@@ -1,5 +1,6 @@
 """A scheme's runs of an example, on the solver's own grids at a small cost."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -56,19 +57,23 @@ class GridRun:
         return 0 if scenario.solver.time_step else scenario.output_step / (STEPS << self.level)
 
     @cached_property
-    def fixed(self) -> tuple[Assembly, Floats]:
-        """Schemes share it if they have one rule of transport, and it gives them one result."""
+    def transport(self) -> Hashable:
+        """Equal for schemes that have one rule of transport, and get one result from it."""
         grid, kind = self.grid, type(self.scheme)
         field = grid.field(grid.scenario.inputs_at(0))
         keys = distinct(deposit(field, grid.points).target)
         first = transport_rule(self.scheme, grid.usual_step)(field, keys)
-        key = getattr(kind, "rates", kind), self.level, *(own.tobytes() for own in first)
+        return getattr(kind, "rates", kind), *(own.tobytes() for own in first)
+
+    @cached_property
+    def fixed(self) -> tuple[Assembly, Floats]:
+        grid, key = self.grid, (self.transport, self.level)
         if key not in self.example.shared:
             occupancy = find_occupancy(grid)
             if len(occupancy.keys) > MOST_CELLS and not grid.scenario.solver.grid:
                 self.example.shared[key] = busiest_domain(occupancy, MOST_CELLS)
             else:
-                self.example.shared[key] = whole_domain(occupancy, CELLS // 3)
+                self.example.shared[key] = whole_domain(occupancy, CELLS // 10)
         assembly, start = self.example.shared[key]
         return assembly.integrated_by(self.scheme), start
 

@@ -112,8 +112,9 @@ class GridTrial(Trial):
             self.example.shared["probes"] = place_probes(self.example)
         if (probes := self.example.shared["probes"]) is None:
             return [], None
+        transport = self._runs[0].transport
         try:
-            return probes.each, move_probes(self.example, probes, self.scheme)
+            return probes.each, move_probes(self.example, probes, self.scheme, transport)
         except InputError as error:
             raise Violation(f"On a few small cells: {error.cause}") from None
 

@@ -4,7 +4,7 @@ Each probe is a cluster of its own, with cells that it crosses in about one step
 part is left out, as it is not the scheme's work.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -175,7 +175,8 @@ def _mesh(example: Example, probes: list[Probe], dt: float) -> tuple[Mesh, Integ
     return mesh, np.concatenate(keys)
 
 
-def move_probes(example: Example, probes: Probes, scheme: Scheme) -> Moved:
+def move_probes(example: Example, probes: Probes, scheme: Scheme, transport: Hashable) -> Moved:
+    """Schemes of rates whose `transport` is equal share their generator."""
     field, mesh, count = probes.field, probes.field.mesh, len(probes.each)
     inside = probes.keys[[probe.guard is None for probe in probes.each]]
     offsets = np.outer(np.arange(-STENCIL, STENCIL + 1), mesh.strides[: len(example.span)])
@@ -189,10 +190,12 @@ def move_probes(example: Example, probes: Probes, scheme: Scheme) -> Moved:
 
     steps: list[Any] = [matrix(SHORT_STEP * probes.dt), matrix(probes.dt)]
     if isinstance(scheme, RateScheme):
-        rates = steps[0]
-        for _ in range(ROOM):
-            rates.extend(np.ones(len(rates.waiting), bool))
-        equation = Semidiscrete(rates.matrix(), field, cells)
+        if (key := ("probes", transport)) not in example.shared:
+            for _ in range(ROOM):
+                steps[0].extend(np.ones(len(steps[0].waiting), bool))
+            example.shared[key] = steps[0].matrix(), cells
+        generator, cells = example.shared[key]
+        equation = Semidiscrete(generator.copy(), field, cells)
         steps = [scheme.integrate(equation, share * probes.dt) for share in (SHORT_STEP, 1)]
     soon, later = steps[0] @ cells.padded(start), cells.padded(start)
     for _ in range(STEPS):
