@@ -22,6 +22,8 @@ MEMORY_CYCLES = 4
 """For how many cycles an error in a slow state counts towards the scatter."""
 WIDEST_CELL = 2.0
 """In units of s times a state's range. It holds on an axis of which the guards ask nothing."""
+AT_REST = 1e-4
+"""A state is at rest if it moves by less than this share of what some mode would do to it."""
 SLOW_TIMER = 8
 """A timer's cells shrink by up to this factor to move by whole cells, which ends its diffusion."""
 SHARP_TIMER = 4

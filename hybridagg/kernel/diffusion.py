@@ -27,6 +27,8 @@ JUMP_RESOLUTION, SHORTEST_ACROSS = 0.01, 0.05 / 3600
 least so many hours."""
 _MOST_SHORTENING = 64.0
 _CURVED_PROJECTIONS = 4
+_MOST_BEND, _FURTHEST = 0.25, 6.0
+"""In standard deviations of a level over a step."""
 _BRIEF = 1e-9
 """Hours. Points that the noise of this time sets apart are on two sides of a surface."""
 
@@ -190,20 +192,31 @@ class Diffusion:
             share = 1.0 / (1.0 + xp.where(larger, ratio * ratio / inverse, inverse))
             share = xp.where(touched, xp.maximum(share, 0.0), 1.0)
             wander = self._wiener(p, touched, step.span * share * (1.0 - share))
-            pairs = zip(step.kick, wander, strict=True)
-            step.kick = [kick if is_zero(kick) else share * kick + more for kick, more in pairs]
-            step.span, end.free = step.span * share, end.free & ~touched
+            chord = Increment(step.span * share, [dot(xp, [(share, kick)]) for kick in step.kick])
+            whole, last, on_chord = step.span, end.states, path(chord)
+            pairs = zip(chord.kick, wander, strict=True)
+            step.kick = [kick if is_zero(kick) else kick + more for kick, more in pairs]
+            step.span, end.free = chord.span, end.free & ~touched
             end.states = path(step)
             for index, b in enumerate(self._barriers):
-                self._project(b, end, step.span, touched & (which == float(index)))
+                # Where the level bends by more than noise moves it, the bridge is no guide.
+                straight = share * (self._depth(b.surface, last, whole) + b.distance) - b.distance
+                bend = self._depth(b.surface, on_chord, step.span) - straight
+                own = touched & (which == float(index))
+                own = own & (bend * bend < _MOST_BEND**2 * b.variance * whole)
+                self._project(b, end, step.span, whole, own)
 
-    def _project(self, b: _Barrier, end: "_End", span: Lane, lanes: Lane) -> None:
-        """Onto the surface, by Newton's method."""
+    def _project(self, b: _Barrier, end: "_End", span: Lane, whole: Lane, lanes: Lane) -> None:
+        """Onto the surface, by Newton's method, but no further than noise goes in a `whole` step.
+
+        The next step closes any gap that is left.
+        """
         curved = self._expansion.is_curved(b.surface.level)
         for _ in range(_CURVED_PROJECTIONS if curved else 1):
             short = MARGIN * (b.surface.size + b.distance) - self._depth(
                 b.surface, end.states, span
             )
+            lanes = lanes & (short * short < _FURTHEST**2 * b.variance * whole)
             end.states = self._shifted(b, end.states, short, lanes)
 
 

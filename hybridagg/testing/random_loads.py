@@ -15,7 +15,7 @@ _DRAWS = (
 )
 
 
-def random_load(choices: Choices, counts: Sequence[int] = (1, 1, 1, 1, 1, 2, 2, 3)) -> Load:
+def random_load(choices: Choices, counts: Sequence[int] = (1,) * 12 + (2, 2, 2, 3)) -> Load:
     states = "xyz"[: choices.one(*counts)]
     bounds = [-2, 2], [-1.5, "1.3 + 0.2 * pace"], [-0.7, 0.7]
     declared = {
@@ -64,7 +64,7 @@ def _modes(choices: Choices, states: str) -> dict[str, dict[str, Any]]:
         power = 0 if name == "up" else choices.one("pace", "2 + tanh(x)")
         noise = {choices.one(*states): choices.one("0.3 * drive", "0.2 + 0.1 * cos(x)")}
         modes[name] = {"flow": flow, "outputs": {"power_kw": power}}
-        modes[name] |= choices.maybe(12, noise=noise)
+        modes[name] |= choices.maybe(16, noise=noise)
     return modes
 
 

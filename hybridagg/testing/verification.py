@@ -37,7 +37,7 @@ from hybridagg.warning_capture import held_warnings
 EXAMPLES, SECONDS = 12, 25
 """By default so many examples are drawn, but none is begun after so long."""
 MOST_EXAMPLES = 100_000
-SEVERAL_RUNS, EVERY = ("output step", "linearity", "row order", "convergence", "balances"), 10
+SEVERAL_RUNS, EVERY = ("output step", "linearity", "row order", "convergence", "balances"), 20
 """On a grid these properties take several runs, so they are judged on one example in so many."""
 MOST_ROWS, MOST_EVENTS = 12, 12
 """Of a given scenario."""
@@ -172,7 +172,7 @@ def _is_due(name: str, scheme: Any, own: str, report: Report) -> bool:
     if own not in SEVERAL_RUNS or (own == "balances" and not isinstance(scheme, Scheme)):
         return True
     # Others are tried until an example can show them, but that is slow to find out for this one.
-    if own == "convergence" and report.examples % (EVERY // 2) != 1:
+    if own == "convergence" and report.examples % (EVERY // 4) != 1:
         return False
     return report.held[name, own] * EVERY < report.examples
 

@@ -129,3 +129,16 @@ def test_the_directory_numbers_keys_as_a_dict_would(batches):
         assert new.tolist() == sorted({*batch} - {*known})
         known |= {key: len(known) + i for i, key in enumerate(new.tolist())}
         assert numbers.tolist() == [known[key] for key in batch]
+
+
+@pytest.mark.parametrize("rest", [0, 2.05])
+def test_a_state_that_has_come_to_rest_gets_cells_of_a_usable_size(scheme, rest):
+    """All units have left b, where x would run towards 3, and sit at the rest point of a."""
+    scenario = declare(
+        {"b": "3 - x", "a": f"{rest} - x"},
+        ("b", "a", {"rate": 1}),
+        ("a", "b", {"command": "go"}),
+        commands={"go": {"at": [[0.5, 0]]}},
+    )
+    solution = ha.solve(scenario, scheme)
+    assert solution["mean_x"] == pytest.approx(rest, abs=0.01)

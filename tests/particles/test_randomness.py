@@ -174,3 +174,20 @@ def test_a_rate_may_ramp_to_zero(scheme):
         step=1 / 3600,
     )
     assert solve(scenario, scheme)["units_a"][-1] == approx(exp(-1), rel=0.02)
+
+
+@pytest.mark.parametrize("felt", ["x + 0.1 * y**2", "x + 1e-5 * y"])
+def test_a_guard_that_noise_hardly_moves_leaves_the_noisy_state_its_variance(felt):
+    """y is a Wiener process in both modes, whenever the flow of x takes a unit over the guard."""
+    mode = {"flow": {"x": "8 * (2 - x)"}, "noise": {"y": 0.3}, "outputs": {"power_kw": "y**2"}}
+    scenario = declare(
+        {"a": mode, "b": mode},
+        ("a", "b", {"when": f"{felt} >= 1"}),
+        states="xy",
+        start=start("a", x={"uniform": [0, 0.5]}, y=0),
+        population={"count": 20_000},
+        hours=0.2,
+    )
+    solution = solve(scenario, "units")
+    assert solution["units_b"][-1] == approx(20_000)
+    assert solution["power_kw"][-1] / 20_000 == approx(0.3**2 * 0.2, rel=0.04)

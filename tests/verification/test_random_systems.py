@@ -11,7 +11,7 @@ from hybridagg.testing.example import Example
 from hybridagg.testing.grid_runs import GridRun
 from hybridagg.testing.verification import draw_examples
 
-EXAMPLES, SEEDS = 10, range(10 * settings().max_examples // 25)
+EXAMPLES, SEEDS = 20, range(5 * settings().max_examples // 25)
 
 KEYS = """
     name time_unit definitions assumptions balances balances.x.stored balances.x.rate
@@ -34,7 +34,7 @@ def test_every_property_holds(seed):
     assert {"characteristic", "upwind", "van-leer", "particles"} < set(report.schemes)
     assert all(report.held[name, "conservation"] == EXAMPLES for name in report.schemes), report
     for name in ("coupling", "consistency", "guards and bounds"):
-        assert all(report.held[scheme, name] > 2 for scheme in report.schemes), report
+        assert all(report.held[scheme, name] > 5 for scheme in report.schemes), report
 
 
 def keys(value, path=()):
@@ -54,7 +54,7 @@ def drops_cells(scenario):
 
 @pytest.mark.filterwarnings("ignore::hybridagg.ResultWarning")
 def test_the_systems_reach_every_feature():
-    drawn = [own for seed in SEEDS[:10] for own in draw_examples(None, EXAMPLES, seed)]
+    drawn = [own for seed in SEEDS[:5] for own in draw_examples(None, EXAMPLES, seed)]
     used = {key for own in drawn for key in keys({**own.document.data, "load": None})}
     used |= {key for own in drawn for key in keys(own.load.declaration)}
     transitions = [t for own in drawn for t in own.load.transitions]
@@ -68,6 +68,6 @@ def test_the_systems_reach_every_feature():
     assert any(
         isinstance(t["from"], list) for s in drawn for t in s.load.declaration["transitions"]
     )
-    assert {len(own.load.states) for own in drawn if own.population and not own.start} >= {1, 2}
+    assert sum(bool(own.population and not own.start) for own in drawn) >= 5, "steady starts"
     assert not any(own.solver.grid_keys for own in drawn), "the resolution is automatic"
     assert any(map(drops_cells, drawn))

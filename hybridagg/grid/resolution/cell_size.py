@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridagg.arrays import Flags, Floats, Values
 from hybridagg.grid.constants import (
+    AT_REST,
     CLOCK_CELLS,
     LUMPED_CELL,
     MEMORY_CYCLES,
@@ -41,6 +42,8 @@ def cell_widths(
     # A step adds the variance h² / 6, or h times the distance if that is less than a cell.
     width = np.maximum(np.sqrt(6 * variance * dt), variance / scales.speed[..., None])
     width = np.fmin(np.fmin.reduce(width), WIDEST_CELL * scatter * _span(measured)[:, None])
+    unused = WIDEST_CELL * scatter * _reach_from_rest(measured)[:, None]
+    width = np.where(unused > 0, unused, width)
     widths = np.ones((len(system.phases), len(system.axes), len(scatter)))
     widths[:, : len(width)] = width
     travel = np.abs(_timer_speeds(system, values, len(scatter))) * dt
@@ -132,6 +135,20 @@ def _span(measured: Measurements) -> Floats:
     low, high = measured.scales.ends
     size = np.maximum(np.abs(low), np.abs(high))
     return np.asarray(np.where(high - low > 1e-6 * size, high - low, size + (size == 0)))
+
+
+def _reach_from_rest(measured: Measurements) -> Floats:
+    """For a state that has come to rest, how far the fastest mode would take it; or else 0.
+
+    Its own speed and range are then only what the warm-up left, and would give absurd cells.
+    """
+    scales, field, batch = measured.scales, measured.points.field, measured.points.batches[0]
+    modes = (batch.but(phase=mode) for mode in range(len(scales.speed)))
+    flows = np.abs([field.evaluate(field.phase(own).flow, own) for own in modes])
+    fastest = np.nan_to_num(flows, posinf=0).max(axis=(0, 2))[: scales.speed.shape[1]]
+    reach = fastest * min(scales.period, measured.scenario.duration)
+    is_still = np.fmax.reduce(scales.speed + scales.jump_speed + scales.noise) < AT_REST * fastest
+    return np.asarray(reach * (is_still & (np.ptp(scales.ends, axis=0) < AT_REST * reach)))
 
 
 def _is_timer(system: System) -> Flags:
