@@ -4,9 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
-from hybridagg.errors import InputError, suggest
+from hybridagg.errors import InputError, suggest, warn
 
 BRANCHES = ("line", "trafo", "trafo3w")
 GENERATORS = ("ext_grid", "gen", "sgen")
@@ -29,12 +30,17 @@ class Elements:
     def __init__(self, net: Any) -> None:
         self._tables: dict[str, list[Element]] = {}
         self._named: dict[str, list[Element]] = defaultdict(list)
+        self._numbered: set[Element] = set()
+        """Those whose name is a number and not text, as in the IEEE cases."""
         for table in ("bus", *BRANCHES, *GENERATORS):
             rows = net[table][net[table].in_service.astype(bool)]
             names = [name if isinstance(name, str) else "" for name in rows.name]
             self._tables[table] = _elements(table, rows.index.tolist(), names)
-            for element, name in zip(self._tables[table], names, strict=True):
-                if name and not name.isdecimal():
+            for element, name in zip(self._tables[table], rows.name, strict=True):
+                if isinstance(name, Real) and name % 1 == 0:
+                    self._numbered.add(element)
+                    name = f"{name:.0f}"
+                if name and isinstance(name, str):
                     self._named[name].append(element)
 
     def of(self, *tables: str) -> list[Element]:
@@ -44,15 +50,24 @@ class Elements:
         """By its name, or by its table and index. With one table, the index alone will do."""
         text, candidates = str(given), self.of(*tables)
         named = [element for element in self._named.get(text, []) if element.table in tables]
-        if len(named) == 1:
-            return named[0]
-        if named:
+        place = f"{tables[0]} {text}" if len(tables) == 1 and text.isdecimal() else text
+        indexed = next((e for e in candidates if place == f"{e.table} {e.index}"), None)
+        is_text = isinstance(given, str)
+        if indexed and (not named or (indexed in named and text.isdecimal())):
+            return indexed
+        if len(named) > 1:
             fix = f"Give its table and index, such as '{named[0].table} {named[0].index}'"
             raise InputError(f"more than one {kind} is called '{text[:100]}'", fix)
-        indexed = f"{tables[0]} {text}" if len(tables) == 1 and text.isdecimal() else text
-        for element in candidates:
-            if indexed == f"{element.table} {element.index}":
-                return element
+        if indexed and (not is_text or named[0] in self._numbered):
+            cause = f"{text} is the name of one {kind} and the index of another"
+            fix = f'Write "{named[0].table} {named[0].index}" for the first, or "{place}"'
+            if named[0] not in self._numbered:
+                raise InputError(cause, f"{fix} for the second")
+            taken = "name" if is_text else "index"
+            warn(f"{cause}, and is taken as the {taken}. {fix} for the second.")
+            return named[0] if is_text else indexed
+        if named:
+            return named[0]
         labels = [element.label for element in candidates]
         fix = suggest(text, labels)
         if text.isdecimal() or (fix.startswith("Use") and len(labels) > _NAMES_SHOWN):

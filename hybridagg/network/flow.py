@@ -20,6 +20,7 @@ _OPTIONS = (
 )
 _NOT_RECYCLED = ("dcline", "ssc", "svc", "tcsc", "vsc", "xward")
 _RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
+_LOSSY = (*BRANCHES, "impedance", "dcline", "line_dc", "tcsc")
 _SENDING_END = {"line": "p_from_mw", "trafo": "p_hv_mw", "trafo3w": "p_hv_mw"}
 
 
@@ -39,8 +40,12 @@ class PowerFlow:
         self._places = net.bus.index.get_indexer([bus.index for bus in study.buses])
         pandapower().create_loads(net, [bus.index for bus in study.buses], p_mw=0.0)
         for generator in study.generators:
+            element = generator.element
+            if element.table == "sgen":
+                row = net.sgen.loc[element.index]
+                self._set(element, "q_mvar", row.q_mvar * row.scaling)
             if generator.schedule is not None:  # The schedule includes it.
-                self._set(generator.element, "scaling", 1.0)
+                self._set(element, "scaling", 1.0)
         # Reusing the admittance matrix halves the time, but only for what leaves no trace in it.
         self._may_recycle = not (
             self._options.get("enforce_q_lims") or any(len(net.get(t, ())) for t in _NOT_RECYCLED)
@@ -137,7 +142,10 @@ class PowerFlow:
                 loadings = self._each(branches, "loading_percent", "loading_percent")
                 highest = np.nanmax([0.0, *loadings.values()])
                 row[f"max_{kind}_loading_percent"] = float(highest)
-        lossy = (net[f"res_{table}"].pl_mw for table in (*BRANCHES, "impedance", "dcline"))
+        lossy = [net[f"res_{table}"].pl_mw for table in _LOSSY]
+        # Only a switch between two buses is a branch of its own.
+        switches = net.res_switch.reindex(net.switch.index[net.switch.et == "b"])
+        lossy.append(switches.p_from_mw + switches.p_to_mw)
         row["losses_kw"] = KW_PER_MW * sum(float(np.nansum(lost.to_numpy())) for lost in lossy)
         drawn = net.res_load.p_mw.to_numpy()[self._own.shape[1] :]
         for bus, power in zip(self._study.buses, drawn.tolist(), strict=True):

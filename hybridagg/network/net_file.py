@@ -18,8 +18,8 @@ _NETWORK = ("pandapower.auxiliary", "pandapowerNet")
 _TABLES = (("pandas.core.frame", "DataFrame"), ("pandas", "DataFrame"))
 _SEQUENCES = (("builtins", "tuple"), ("builtins", "set"), ("numpy", "array"))
 _NUMBER = re.compile(r"(u?int|float|bool|boolean)_?(8|16|32|64)?", re.IGNORECASE)
-_UNUSED_COLUMNS = {"controller": "object"}
-"""It holds Python objects that no power flow needs."""
+_UNUSED_COLUMNS = {"controller": ("object", "controller")}
+"""They hold Python objects that no power flow needs."""
 _CURVES = {
     "characteristic": ("tap_dependent_impedance", ("trafo", "trafo3w")),
     "q_capability_characteristic": ("reactive_capability_curve", ("gen", "sgen")),
@@ -39,7 +39,10 @@ def read_net_file(path: Path, pandapower: Any) -> Any:
         if not isinstance(document, dict) or _kind(document) != _NETWORK:
             raise ValueError("it does not hold a pandapowerNet")
         _fill(net, _content(document))
+        # The conversion of an older file would look into the controllers, which were not built.
+        controllers, net.controller = net.controller, net.controller.iloc[:0].copy()
         pandapower.convert_format(net)
+        net.controller = controllers
     except InputError as error:
         raise error.at(str(path)) from None
     except json.JSONDecodeError as error:
@@ -109,7 +112,7 @@ def _table(value: Mapping[str, Any], name: str) -> Any:
     if not (table.index.is_unique or value.get("is_multiindex")):
         raise ValueError(f"two rows of '{name}' have one index")
     for column in table:
-        if column in ("geo", _UNUSED_COLUMNS.get(name)):
+        if column in ("geo", *_UNUSED_COLUMNS.get(name, ())):
             table[column] = None
             continue
         table[column] = pd.Series([_plain(v, name) for v in table[column]], table.index, object)

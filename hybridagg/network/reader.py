@@ -145,15 +145,16 @@ def _read_buses(section: Section, net: Any, elements: Elements) -> tuple[list[El
         table = section.section("buses")
         pairs = [(bus, finite_number(table, bus, 0)) for bus in given]
     elif isinstance(given, str) and given == "loads":
-        live = loads[loads.bus.isin([bus.index for bus in elements.of("bus")])]
+        buses = {bus.index: bus for bus in elements.of("bus")}
+        live = loads[loads.bus.isin(list(buses))]
         drawn = (live.p_mw * live.scaling).groupby(live.bus).sum()
-        pairs = [(int(bus), power) for bus, power in drawn.items() if power > 0]
+        pairs = [(buses[bus], power) for bus, power in drawn.items() if power > 0]
     else:
         pairs = [(bus, 1.0) for bus in _listed(given)]
     weights: dict[Element, float] = {}
     for name, weight in pairs:
         with section.at("buses"):
-            bus = elements.find(name, ("bus",), "bus")
+            bus = name if isinstance(name, Element) else elements.find(name, ("bus",), "bus")
         if bus in weights or weight <= 0:
             fault = "is given twice" if bus in weights else f"has the weight {weight:g}"
             fix = "Give each bus once, with a positive weight"

@@ -129,3 +129,15 @@ def test_a_slip_in_the_json_is_located(pp):
     Path("net.json").write_text('{\n"a": 1,\nb}')
     with pytest.raises(ha.InputError, match=r"net\.json.*line 3.*not JSON"):
         ha.solve("day.toml")
+
+
+def test_a_file_of_pandapower_2_with_a_controller_runs(day, edited):
+    def age(entries):
+        entries.update(version="2.10.0", format_version="2.10.0")
+        with_first_row(entries, "controller", object=OBJECT, in_service=True, order=0, level=0)
+        with_first_row(entries, "controller", initial_run=False)
+
+    expected = ha.solve(day)["min_voltage_pu"]
+    edited(age)
+    with pytest.warns(ha.ResultWarning, match="controllers are not run"):
+        assert ha.solve(day)["min_voltage_pu"] == pytest.approx(expected)
