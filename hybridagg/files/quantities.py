@@ -4,6 +4,7 @@ import math
 import numbers
 import re
 from functools import cache, lru_cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,20 @@ _SIZES = {
     "percent": ("", 0.01),
 }
 # Their prefix means a thousand in the heating trade and a million in SI, or their case is lost.
-_AMBIGUOUS = {"MBtu": "kBtu", "mBtu": "kBtu", "MBTU": "kBtu", "mw": "MW", "mwh": "MWh"}
+_AMBIGUOUS = {"(?i:mbtu.*)": "'kBtu' or 'MMBtu'", "mw": "'MW'", "mwhs?": "'MWh'"}
+# A sign or a word, the currencies that it can stand for, and its worth in them.
+_DOLLARS = ("usd", "cad", "aud", "nzd", "sgd")
+_CURRENCIES = {
+    **dict.fromkeys(("$", "dollar", "dollars"), (_DOLLARS, 1.0)),
+    **dict.fromkeys(("€", "euro", "euros"), (("eur",), 1.0)),
+    **dict.fromkeys(("¢", "ct", "cent", "cents"), ((*_DOLLARS, "eur"), 0.01)),
+    **dict.fromkeys(("p", "pence"), (("gbp",), 0.01)),
+    **{code: ((code,), 1.0) for code in (*_DOLLARS, "eur", "gbp", "jpy", "cny")},
+    "us$": (("usd",), 1.0),
+    "£": (("gbp",), 1.0),
+    "¥": (("jpy", "cny"), 1.0),
+}
+_REVOLUTIONS = ("turn", "revolutions_per_minute", "revolutions_per_second")
 _METRIC = {
     "degF": "degC",
     "delta_degF": "delta_degC",
@@ -44,6 +58,7 @@ _METRIC = {
     "psi": "kPa",
     "Btu": "Wh",
     "kBtu": "kWh",
+    "MMBtu": "MWh",
     "therm": "kWh",
     "hp": "kW",
     "refrigeration_ton": "kW",
@@ -148,7 +163,8 @@ def si_unit(unit: str) -> str:
     if not any(name in _METRIC for name, _ in powers):
         return unit
     # Beside hours, a watt-hour is split so that they cancel.
-    metric = {**_METRIC, "Btu": "W*h", "kBtu": "kW*h"} if "h" in dict(powers) else _METRIC
+    metric = {**_METRIC, "Btu": "W*h", "kBtu": "kW*h", "MMBtu": "MW*h"}
+    metric = metric if "h" in dict(powers) else _METRIC
     if len(powers) > 1:
         metric = {**metric, "delta_degF": "K"}
     return format_unit(
@@ -203,14 +219,26 @@ def _conversion(from_unit: str, to_unit: str) -> tuple[float, float, float, floa
     if new in ("degC", "degF"):
         kind = "a temperature difference, not" if old.startswith("delta_") else "not"
         raise InputError(f"'{from_unit}' is {kind} a temperature", "Give it in degC, degF or K")
+    source, worth = _in_currency(source, target)
     above = [(as_difference(name), power) for name, power in source]
     if ratio := _ratio(collect(above + [(name, -power) for name, power in target])):
-        return 0, *ratio, 0
+        return 0, worth * ratio[0], ratio[1], 0
     if not to_unit:
         fix = "Give a plain number, or declare a `unit` for it in the load file"
         raise InputError(f"the value is in '{from_unit}', but no unit is declared for it", fix)
     fix = f"Give it in {to_unit}, or in another unit of the same kind"
     raise InputError(f"'{from_unit}' cannot be converted to '{to_unit}'", fix)
+
+
+def _in_currency(source: Powers, target: Powers) -> tuple[Powers, float]:
+    """`source` with its currency spelt as `target` spells it, and the factor that this takes."""
+    for (old, power), (new, wanted) in product(source, target):
+        old_codes, old_worth = _CURRENCIES.get(old.lower(), ((), 1))
+        new_codes, new_worth = _CURRENCIES.get(new.lower(), ((), 1))
+        if power == wanted and set(old_codes) & set(new_codes):
+            spelt = tuple((new if name == old else name, each) for name, each in source)
+            return spelt, (old_worth / new_worth) ** power
+    return source, 1.0
 
 
 def _ratio(powers: Powers) -> tuple[float, float] | None:
@@ -226,14 +254,17 @@ def _ratio(powers: Powers) -> tuple[float, float] | None:
             size, kinds = base
         else:
             fix = "Check its spelling and letter case, or give the value in the declared unit"
-            if name in _AMBIGUOUS:
-                fix = f"It has more than one meaning, so use '{_AMBIGUOUS[name]}'"
+            if meant := _meant_by(name):
+                fix = f"It has more than one meaning, so use {meant}"
             raise InputError(f"the unit '{name}' is not known", fix)
         for kind, exponent in kinds.items():
             dimensions[kind] = dimensions.get(kind, 0) + exponent * power
         with np.errstate(all="ignore"):
             factor = float(np.float64(size) ** abs(power))
         above, below = (above * factor, below) if power > 0 else (above, below * factor)
+    # A cycle is a plain count, unless it is converted to or from an angle.
+    cycles, angles = dimensions.pop("cycle", 0), dimensions.pop("angle", 0)
+    above *= math.tau**cycles if cycles == -angles else 1
     usable = 0 < above < math.inf and 0 < below < math.inf and not any(dimensions.values())
     return (above, below) if usable else None
 
@@ -245,16 +276,28 @@ def _lookup(name: str) -> tuple[float, dict[str, float]] | None:
     registry = _registry()
     try:
         known = registry.get_name(name)
-        size = float(registry.Quantity(1.0, known).to_base_units().magnitude)
+        base = registry.Quantity(1.0, known).to_base_units()
         proportional = registry.Quantity(0.0, known).to_base_units().magnitude == 0
         dimensions = dict(registry.get_dimensionality(known))
     except (pint.PintError, ValueError, KeyError):
         return None
-    return (size, dimensions) if proportional and name not in _AMBIGUOUS else None
+    size, angle = float(base.magnitude), dict(base.unit_items()).get("radian", 0)
+    if known in _REVOLUTIONS or known.endswith("hertz"):
+        size, dimensions["cycle"] = size / math.tau**angle, 1
+    else:
+        dimensions["angle"] = angle
+    return (size, dimensions) if proportional and not _meant_by(name) else None
+
+
+def _meant_by(name: str) -> str | None:
+    """What to write in place of an ambiguous name."""
+    return next((meant for form, meant in _AMBIGUOUS.items() if re.fullmatch(form, name)), None)
 
 
 @cache
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    registry.define("MMBtu = 1e6 * Btu")
+    return registry

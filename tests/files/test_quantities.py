@@ -43,6 +43,18 @@ FOOT = 0.3048  # m
         ("1 h*ft^2*degF/Btu", "m2 K/W", FOOT**2 / 1.8 / BTU_PER_HOUR),
         ("5 W/m2K", "W m-2 K-1", 5),
         ("3 tons", "Btu/h", 36000),
+        ("2 MMBtu", "kBtu", 2000),
+        ("1 mmbtu/h", "W", 1e6 * BTU_PER_HOUR),
+        ("60 rpm", "Hz", 1),
+        ("60 rpm", "1/min", 60),
+        ("60 rpm", "rad/s", 2 * math.pi),
+        ("1 Hz", "rad/s", 2 * math.pi),
+        ("180 deg", "rad", math.pi),
+        ("40 $/MWh", "USD/kWh", 0.04),
+        ("40 EUR/MWh", "€/kWh", 0.04),
+        ("25 ct/kWh", "EUR/MWh", 250),
+        ("25 p/kWh", "£/kWh", 0.25),
+        ("45 %RH", "fraction", 0.45),
         ("2 kwh", "MJ", 7.2),
         ("1 gpm", "L/h", 60 * 3.785411784),
         ("45 %", "fraction", 0.45),
@@ -189,3 +201,15 @@ def test_any_text_gives_a_number_or_our_error(text, unit):
             assert not math.isnan(read())
     with suppress(InputError):
         assert isinstance(si_unit(text[2:]), str)
+
+
+@pytest.mark.parametrize("unit", ["MBtu", "MBtus", "mBTU", "Mbtu", "mbtus", "MBTUs"])
+def test_every_spelling_of_mbtu_is_refused(unit):
+    with pytest.raises(InputError, match="more than one meaning"):
+        convert(1, f"{unit}/h", "kW")
+
+
+@pytest.mark.parametrize("unit", ["€/MWh", "CAD/MWh", "p/kWh"])
+def test_one_currency_is_not_another(unit):
+    with pytest.raises(InputError):
+        convert(1, unit, "USD/MWh")
