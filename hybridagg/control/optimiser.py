@@ -17,6 +17,7 @@ from scipy.optimize import linprog
 from hybridagg.arrays import Flags, Floats
 from hybridagg.control.stages import MEAN, POWERS, Stage
 from hybridagg.control.trajectory import Trajectory, roll_out, sensitivities, strengths
+from hybridagg.errors import warn
 from hybridagg.progress import progress
 
 TOLERANCE = 2e-3
@@ -181,6 +182,10 @@ def _linearised(problem: Problem, around: Trajectory, near: Flags) -> Callable[[
             bounds = np.vstack([changes, depths, np.tile([0, np.inf], (len(room), 1))])
             answer = linprog(objective, matrix, np.r_[room, departure], bounds=bounds)
             if not answer.success:
+                warn(
+                    f"The linear program of the plan failed ({answer.message.rstrip('.')}), so "
+                    "this plan is only the best found before that. Try another `period`."
+                )
                 return _Step(now, problem.depth(around), np.nan, np.inf)
             schedule = np.clip(now + answer.x[: now.size].reshape(now.shape), 0, 1).round(9)
             chances = schedule[:, :-1]

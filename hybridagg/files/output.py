@@ -8,6 +8,7 @@ import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, TextIO
 
 import numpy as np
@@ -56,7 +57,9 @@ def write_csv(
     lengths = {len(values) for values in columns.values()}
     if len(lengths) > 1:
         raise ValueError(f"the columns differ in length: {sorted(lengths)}")
-    writer = csv.writer(destination, lineterminator="\n")
+    # The writer quotes a carriage return only if its own line ending has one.
+    lines = SimpleNamespace(write=lambda line: destination.write(line[:-2] + "\n"))
+    writer = csv.writer(lines, lineterminator="\r\n")
     writer.writerow(map(_cell, columns))
     for first in range(0, max(lengths, default=0), _ROWS_AT_ONCE):
         parts = (values[first : first + _ROWS_AT_ONCE] for values in columns.values())

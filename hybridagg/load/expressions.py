@@ -163,7 +163,10 @@ def _build(node: ast.expr, names: Names, check: SizeCheck, depth: int) -> Expres
 
 def _translate(node: ast.expr, names: Names, build: _Builder, check: SizeCheck) -> Expression:
     match node:
-        case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
+        case ast.Constant(value=bool() as value):
+            fix = "Write a comparison, such as x >= 0, where a condition is needed, and else 1 or 0"
+            raise InputError(f"'{value}' is neither a comparison nor a number", fix)
+        case ast.Constant(value=int() | float() as value):
             return _number(value)
         case ast.Name(id=name):
             return _resolve(name, names)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from hybridagg.network.study import KW_PER_MW, POWER
-from hybridagg.results.figures import drawing
+from hybridagg.results.figures import drawing, legend_entry
 
 if TYPE_CHECKING:
     from hybridagg.network.solution import NetworkSolution
@@ -58,7 +58,7 @@ def _draw(
     for index, (column, name) in enumerate(names.items()):
         for prefix, style in zip(solution.prefixes, _STYLES, strict=False):
             values, label = scale * solution[prefix + column], "" if prefix else name[:40]
-            ax.plot(solution.time, values, color=f"C{index}", label=label, **style)
+            ax.plot(solution.time, values, color=f"C{index}", label=legend_entry(label), **style)
     ax.set_ylabel(title)
     if any(names.values()):
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=5, borderaxespad=0)

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from hybridagg.results.figures import drawing
+from hybridagg.results.figures import drawing, legend_entry
 from hybridagg.results.labels import CELL_SIZE, declared_unit, label, words
 from hybridagg.results.scores import differences
 from hybridagg.results.summary import duration
@@ -96,7 +96,7 @@ def _draw_traces(above: Axes, below: Axes, comparison: Comparison, series: list[
     for name, entry, colour in lines:
         assert entry.solution
         values = entry.solution[column]
-        above.plot(time, values, color=colour, linewidth=1.2, label=name)
+        above.plot(time, values, color=colour, linewidth=1.2, label=legend_entry(name))
         below.plot(time[rows], 100 * differences(values[rows], reference), color=colour, lw=1)
     above.set(ylabel=label(words(column), declared_unit(scenario.load, column)))
     above.tick_params(labelbottom=False)

@@ -31,3 +31,8 @@ def drawing(width: float, height: float) -> Iterator[Figure]:
         }
     ):
         yield _NotebookFigure(figsize=(width, height), dpi=120, layout="constrained")
+
+
+def legend_entry(name: str) -> str:
+    """matplotlib leaves a label out of the legend if it begins with an underscore."""
+    return f" {name}" if name.startswith("_") else name

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from hybridagg.results.figures import drawing
+from hybridagg.results.figures import drawing, legend_entry
 from hybridagg.scenario.reader import read_scenario
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.solving import solve
@@ -49,7 +49,8 @@ def plot_virtual_house(scenarios: Mapping[str, Scenario] | None = None) -> Figur
         ax = drawn.subplots()
         for index, (name, scenario) in enumerate((scenarios or floor_area_scenarios()).items()):
             actual, virtual = follow_virtual_house(scenario)
-            ax.plot(scenario.times, virtual - actual, "-" if index < 10 else "--", label=name)
+            style = "-" if index < 10 else "--"
+            ax.plot(scenario.times, virtual - actual, style, label=legend_entry(name))
         ax.set(xlabel="time (h)", ylabel="virtual house less weighted mean (°F)")
         ax.set_title("The virtual house's error in air temperature")
         ax.grid(alpha=0.25)

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import OptimizeResult
 
 import hybridagg as ha
 from hybridagg.cli import main
@@ -181,3 +182,10 @@ def test_the_resolution_may_be_given_as_to_solve(tanks):
     assert ha.plan(scenario, **sized, **EVENT).reduction == ha.plan(written, **EVENT).reduction
     assert ha.envelope(scenario, [0.1], **sized).down == ha.envelope(written, [0.1]).down
     assert ha.Controller(scenario, **sized).model.details["clusters"] == 1
+
+
+def test_a_failure_of_the_solver_is_reported(tanks, monkeypatch):
+    failure = OptimizeResult(success=False, message="Numerical difficulties.")
+    monkeypatch.setattr("hybridagg.control.optimiser.linprog", lambda *_, **__: failure)
+    with pytest.warns(ha.ResultWarning, match=r"failed \(Numerical difficulties\)"):
+        ha.plan(tanks("1 h"), **EVENT)

@@ -71,3 +71,8 @@ def test_links_modes_and_pipes_survive(tmp_path):
     os.mkfifo(pipe)
     threading.Thread(target=write_csv, args=(pipe, {"x": [2]}), daemon=True).start()
     assert read_text(pipe, 100) == "x\n2\n"
+
+
+def test_a_carriage_return_stays_within_its_cell():
+    write_csv(stream := io.StringIO(newline=""), {"name": ["a\r=2+2"], "x": [1]})
+    assert stream.getvalue() == 'name,x\n"a\r=2+2",1\n'

@@ -148,6 +148,7 @@ def test_the_normal_of_a_circle_points_inwards():
         ("(x := 1)", "Python code"),
         ("'x'", "Python code"),
         ("1j", "Python code"),
+        ("True", "'True' is neither a comparison nor a number"),
         ("open(x)", "function 'open' is unknown"),
         ("x^2", r"x\*\*2"),
         ("x & y", "'and'"),

@@ -136,3 +136,55 @@ def test_a_built_in_case(day, pp):
     pp.create_load(net, 4, 1.8)
     pp.runpp(net, numba=False)
     assert solution["min_voltage_pu"][-1] == pytest.approx(net.res_bus.vm_pu.min(), rel=1e-8)
+
+
+def changed(pp, ring, day, change, **keys):
+    net = copy.deepcopy(ring[0])
+    change(net)
+    pp.to_json(net, "net.json")
+    return ha.solve(day.replace({f"network.{key}": value for key, value in keys.items()}))
+
+
+def test_a_name_wins_over_an_index(pp, ring, day):
+    def rename(net):
+        net.bus["name"] = ["15", "25", "35", "45"]
+
+    for name, index in (("35", FARM), ("45", VILLAGE), ("bus 35", VILLAGE)):
+        assert changed(pp, ring, day, rename, buses=[name])[f"bus_{index}_power_kw"][0] == 900
+    assert "bus_35_power_kw" in changed(pp, ring, day, rename, buses="loads").columns
+    with pytest.raises(ha.InputError, match='"bus 25" for the first, or "bus 35"'):
+        changed(pp, ring, day, rename, buses=[35])
+
+
+@pytest.mark.parametrize(("given", "index"), [(5, 5), ("5", 4)])
+def test_the_numbers_of_an_ieee_case_draw_a_warning(day, given, index):
+    with pytest.warns(ha.ResultWarning, match="name of one bus and the index of another"):
+        solution = ha.solve(day.replace({"network": {"case": "case9", "buses": [given]}}))
+    assert solution[f"bus_{index}_power_kw"][0] == 900
+
+
+def test_a_scheduled_generator_keeps_its_scaled_reactive_power(pp, ring, day, direct):
+    def scale(net):
+        net.sgen[["p_mw", "q_mvar", "scaling"]] = 2.0, 3.0, 0.5
+
+    solution = changed(pp, ring, day, scale, generators={"Solar": {"schedule": "1 MW"}})
+    assert_row_is(solution, 0, direct([(FARM, 0.3, 0.225), (VILLAGE, 0.6, 0.45)], scale))
+
+
+def test_losses_are_all_that_is_supplied_and_not_drawn(pp, ring, day):
+    def extend(net):
+        pp.create_switch(net, FARM, pp.create_bus(net, 20, "Barn"), "b", z_ohm=5)
+        pp.create_switch(net, FARM, pp.create_bus(net, 20, "Shed"), "b")
+        pp.create_switch(net, FARM, 0, "l")
+
+    solution = changed(pp, ring, day, extend, buses=["Barn"])
+    supplied = 1000 * solution["ext_grid_supply_output_mw"] + 200
+    assert solution["losses_kw"] == pytest.approx(supplied - 1200 - solution["power_kw"], abs=0.01)
+
+
+def test_a_name_with_an_underscore_is_in_the_legend(pp, ring, day):
+    def rename(net):
+        net.line["name"] = "_" + net.line.name
+
+    legends = (ax.get_legend() for ax in changed(pp, ring, day, rename).plot().axes)
+    assert "_South" in [text.get_text().strip() for own in legends if own for text in own.texts]
