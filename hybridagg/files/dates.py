@@ -1,10 +1,8 @@
 """Calendar time: from timestamps to the hours of a run, and back."""
 
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
@@ -12,11 +10,9 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.files.numerals import AmbiguousCellError, CellError
 from hybridagg.files.stamps import EPOCH, HOUR, Clock, as_timedelta, read_stamps
+from hybridagg.files.zones import ONE_HOUR, parse_time_zone, utc_offset
 
 FIRST_YEAR, LAST_YEAR = 1800, 2500
-
-_FIXED_ZONE = re.compile(r"(?:UTC|GMT)? ?(?:([-+])(1[0-4]|0?[0-9])(?::?([0-5][0-9]))?)?", re.I)
-_ONE_HOUR = timedelta(hours=1)
 
 
 def _row_number(row: int) -> str:
@@ -35,6 +31,12 @@ class Timestamps:
     """False for bare times of day, which are laid on 1 January 1970."""
     file: str = ""
     place: Callable[[int], str] = _row_number
+    zone: tzinfo | None = None
+    """The file's own, for times without an offset. A run with no zone takes them as written."""
+    day_hours: Floats | None = None
+    """The hour of the day as written, where 24:00 is not 00:00."""
+    later: Floats | None = None
+    """Hours still to be added, for rows that count from an earlier one."""
 
     def __post_init__(self) -> None:
         years = self.clock.astype("datetime64[Y]").astype(np.int64) + 1970
@@ -49,7 +51,7 @@ def parse_start_time(value: object, time_zone: str | None = None) -> datetime:
     zone = None if time_zone is None else parse_time_zone(time_zone)
     fix = 'Write it year first, like "2024-07-31 18:30"'
     try:
-        clock, offset, dated = read_stamps([value], None)
+        clock, offset, dated, *_ = read_stamps([value], None, zone)
     except AmbiguousCellError as error:
         raise InputError(error.cause, fix) from None
     except CellError:
@@ -66,30 +68,34 @@ def parse_start_time(value: object, time_zone: str | None = None) -> datetime:
     return start.replace(tzinfo=zone)
 
 
-def parse_time_zone(name: object) -> tzinfo:
-    """A zone such as "Europe/Oslo", or a fixed offset such as "UTC-08:00"."""
-    if isinstance(name, str) and name.strip():
-        if match := _FIXED_ZONE.fullmatch(name):
-            offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
-            return timezone(-offset if match[1] == "-" else offset)
-        try:
-            return ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            pass
-    fix = 'Give a name such as "America/Los_Angeles", or an offset such as "UTC-08:00"'
-    raise InputError(f"the time zone '{name!s:.40}' is not known", fix)
+def with_offsets(stamps: Timestamps) -> Timestamps:
+    """The stamps with the UTC offsets that their own zone gives them, if they have one."""
+    if stamps.zone is None or stamps.offset is not None:
+        return stamps
+    return replace(stamps, offset=_zone_offsets(stamps, stamps.zone))
+
+
+def has_time_of_day(stamps: Timestamps) -> bool:
+    return bool((stamps.clock > stamps.clock.astype("datetime64[D]")).any())
+
+
+def on_day(stamps: Timestamps, start: datetime) -> Timestamps:
+    """Bare times of day, laid on the day of `start`."""
+    day = np.datetime64(start.date(), "us")
+    return (
+        stamps if stamps.dated else replace(stamps, clock=day + (stamps.clock - EPOCH), dated=True)
+    )
 
 
 def hours_since(stamps: Timestamps, start: datetime) -> Floats:
-    """Elapsed hours, nan where a stamp is missing. Stamps with no offset are in start's zone."""
+    """Elapsed hours, nan where a stamp is missing. Stamps with no zone are in start's zone."""
     origin = np.datetime64(start.replace(tzinfo=None), "us")
-    if not stamps.dated:
-        clock = origin.astype("datetime64[D]") + (stamps.clock - EPOCH)
-        stamps = Timestamps(clock, stamps.offset, True, stamps.file, stamps.place)
+    stamps = on_day(stamps, start)
     elapsed = stamps.clock - origin
     if start.tzinfo is not None:
-        offsets = _zone_offsets(stamps, start.tzinfo) if stamps.offset is None else stamps.offset
-        elapsed = elapsed - as_timedelta(offsets - _offset(start))
+        zone = stamps.zone or start.tzinfo
+        offsets = _zone_offsets(stamps, zone) if stamps.offset is None else stamps.offset
+        elapsed = elapsed - as_timedelta(offsets - utc_offset(start))
     elif stamps.offset is not None:
         cause = "the file's times have UTC offsets, but `start_time` has no time zone"
         raise InputError(cause, 'Set `time_zone`, such as "Europe/Oslo" or "UTC"', stamps.file)
@@ -113,30 +119,28 @@ def clock_hours(stamps: Timestamps, zone: tzinfo | None = None) -> Floats:
     return np.asarray((clock - midnight) / HOUR, dtype=np.float64)
 
 
-def _offset(moment: datetime) -> float:
-    return (moment.utcoffset() or timedelta()) / _ONE_HOUR
-
-
 def _zone_offsets(stamps: Timestamps, zone: tzinfo) -> Floats:
     """The UTC offset of each wall-clock time. Only days of a change are looked at row by row."""
     offsets = np.full(len(stamps.clock), np.nan)
     known = np.flatnonzero(~np.isnat(stamps.clock))
     days, day_of = np.unique(stamps.clock[known].astype("datetime64[D]"), return_inverse=True)
     midnights = [day.replace(tzinfo=zone) for day in days.astype("datetime64[us]").tolist()]
-    before = np.array([_offset(midnight - _ONE_HOUR) for midnight in midnights])
-    after = np.array([_offset(midnight + 26 * _ONE_HOUR) for midnight in midnights])
+    before = np.array([utc_offset(midnight - ONE_HOUR) for midnight in midnights])
+    after = np.array([utc_offset(midnight + 26 * ONE_HOUR) for midnight in midnights])
     offsets[known] = before[day_of]
     newest_first = known.size > 1 and stamps.clock[known[0]] > stamps.clock[known[-1]]
     for day in np.flatnonzero(before != after):
         repeated = []
         for row in known[day_of == day][:: -1 if newest_first else 1]:
             moment = stamps.clock[row].item().replace(tzinfo=zone)
-            offsets[row], second = _offset(moment), _offset(moment.replace(fold=1))
+            offsets[row], second = utc_offset(moment), utc_offset(moment.replace(fold=1))
             if second > offsets[row]:
                 cause = f"{moment:%Y-%m-%d %H:%M} does not exist in {zone}: the clocks skip it"
                 fix = (
                     "Correct it, or, if the times ignore daylight saving, "
-                    f'set time_zone = "{timezone(offsets[row] * _ONE_HOUR)}"'
+                    f'set time_zone = "{timezone(offsets[row] * ONE_HOUR)}"'
+                    + " beside the file"
+                    * bool(stamps.file)
                 )
                 raise InputError(cause, fix, stamps.file, stamps.place(int(row)))
             if second < offsets[row]:

@@ -12,7 +12,7 @@ import numpy as np
 from hybridagg.errors import InputError
 from hybridagg.files.headers import HEAD_ROWS, Row, find_header, is_value
 from hybridagg.files.layout import Grid, check_size, lay_out
-from hybridagg.files.numerals import is_bare_number, shown_marks
+from hybridagg.files.numerals import is_bare_number, lacks_number, shown_marks
 from hybridagg.files.table_options import TableOptions
 from hybridagg.files.text import decode, read_text
 
@@ -71,7 +71,9 @@ def _find_delimiter(text: str, options: TableOptions) -> str:
     if present:
         return max(present, key=score)
     words = sample[-1].split() if sample else []
-    is_spaced = len(words) > 1 and all(map(is_value, words[:HEAD_ROWS]))
+    is_spaced = sum(map(is_value, words[:HEAD_ROWS])) > 1 and all(
+        is_value(w) or lacks_number(w) for w in words[:HEAD_ROWS]
+    )
     # One value can hold spaces too: 1 234, or a date and a time.
     return " " if is_spaced and not all(map(is_value, sample[len(sample) // 2 :])) else ","
 
@@ -169,7 +171,9 @@ def _read_plain(path: Path, opening: bytes, options: TableOptions) -> Grid | Non
             return f"line {next(islice(filled, row, None))}"
 
     headers = [name or str(number) for number, name in enumerate(names or [""] * width, 1)]
-    return Grid(headers, list(values.T), place)
+    return Grid(
+        headers, len(values), values.T.__getitem__, place, above=head[: first - bool(names)]
+    )
 
 
 def _count_lines(path: Path) -> int:

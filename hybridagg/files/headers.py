@@ -1,13 +1,15 @@
 """Finding a table's column names and units among the rows at the top of a file."""
 
+import re
 from collections.abc import Sequence
 from itertools import zip_longest
 from typing import Any, TypeAlias
 
 from hybridagg.errors import InputError
-from hybridagg.files.numerals import is_missing, read_numeral
+from hybridagg.files.header_words import side, time_part
+from hybridagg.files.numerals import is_bare_number, is_missing, read_numeral
 from hybridagg.files.quantities import is_known_unit
-from hybridagg.files.stamps import read_stamp
+from hybridagg.files.stamp_forms import read_stamp
 
 HEAD_ROWS = 100
 """The header is looked for among this many rows."""
@@ -35,6 +37,8 @@ def find_header(head: Sequence[Row], header: bool | int | None) -> tuple[list[st
         raise InputError("the table is empty", "Check that the file was saved whole")
     if header is None or header is True:
         found = _header_row(head, filled)
+        while later := _after_metadata(head, filled, found or 0):
+            filled, found = later, _header_row(head, later)
         if found is None and header:
             found = _first_data_row(head, filled)
     elif header and header - 1 not in filled:
@@ -46,6 +50,8 @@ def find_header(head: Sequence[Row], header: bool | int | None) -> tuple[list[st
         return [], _first_data_row(head, filled)
     names = [" ".join(str(cell).split()) for cell in head[found]]
     names[0] = names[0].removeprefix("# ")
+    if _omits_time(names, [head[index] for index in filled if index > found]):
+        return ["time", *names[: extent(names)]], found + 1
     if _is_units(head, found + 1):
         units = (cell.strip(" ()[]") for cell in head[found + 1])
         pairs = zip_longest(names, units, fillvalue="")
@@ -67,6 +73,68 @@ def extent(row: Row) -> int:
 
 def is_name(cell: object) -> bool:
     return not is_missing(cell) and not is_value(cell)
+
+
+def is_stamp(cell: object) -> bool:
+    return not is_bare_number(cell) and read_stamp(cell) is not None
+
+
+def begins_table(above: Row, row: Row, below: Row) -> bool:
+    """Whether a row of names, over values, follows the data of another table."""
+    used = used_columns(row)
+    return (
+        len(used) > 1
+        and all(is_name(row[column]) for column in used)
+        and any(map(is_value, above))
+        and any(is_value(below[column]) for column in used if column < len(below))
+        and abs(extent(below) - extent(row)) <= len(used) // 2
+    )
+
+
+def read_facts(above: Sequence[Row]) -> dict[str, str]:
+    """What the rows above a header state: as "key: value", side by side, or one under the other."""
+    rows = [[str(cell).strip() for cell in row[: extent(row)]] for row in above]
+    facts: dict[str, str] = {}
+    for row, below in zip(rows, [*rows[1:], []], strict=False):
+        if len(row) == len(below) > 2 and all(map(is_name, row)):
+            facts |= dict(zip(row, below, strict=True))
+        elif pair := re.fullmatch(r"\W*(.+?) ?[:=\t]\s*(.+)", "\t".join(row)[:300]):
+            facts.setdefault(pair[1], pair[2].replace("\t", ","))
+    return {key.lower(): value for key, value in facts.items()}
+
+
+def _after_metadata(head: Sequence[Row], filled: list[int], header: int) -> list[int]:
+    """The rows from the next table on, if the one under this header only describes that."""
+
+    def count_dated(indices: list[int]) -> int:
+        rows = (head[index] for index in indices)
+        return sum(any(map(is_stamp, r)) and not (extent(r) == 2 and is_name(r[0])) for r in rows)
+
+    own = [index for index in filled if index >= header]
+    for at, (above, row, below) in enumerate(zip(own, own[1:], own[2:], strict=False), 1):
+        is_apart = row > above + 1 or extent(head[row]) != extent(head[above])
+        if (
+            is_apart
+            and head[row] != head[header]
+            and begins_table(head[above], head[row], head[below])
+        ):
+            is_short = sum(any(map(is_value, head[index])) for index in own[:at]) < 2
+            is_metadata = is_short or count_dated(own[:at]) < 2 <= count_dated(own[at:])
+            return own[at:] if is_metadata else []
+    return []
+
+
+def _omits_time(names: list[str], below: list[Row]) -> bool:
+    """Whether each row has a time and then a number for every name, as GridLAB-D writes them."""
+    rows = [row for row in below if len(used_columns(row)) > 1][:20]
+    if not rows or not names[0] or "time" in names or time_part(names[0]) or side(names[0]):
+        return False
+    count = extent(names)
+    if not all(extent(r) == count + 1 and is_stamp(r[0]) and is_value(r[count]) for r in rows):
+        return False
+    # A decimal comma with no quotes round it also gives a cell too many.
+    is_split = all(re.fullmatch(r"-?\d+,\d+", f"{r[count - 1]},{r[count]}") for r in rows)
+    return len(names) > count or not is_split
 
 
 def _with_unit(name: str, unit: str) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import Any
+from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
@@ -12,6 +12,7 @@ from hybridagg.errors import InputError, warn
 from hybridagg.files.headers import (
     HEAD_ROWS,
     Row,
+    begins_table,
     extent,
     find_header,
     is_filled,
@@ -19,6 +20,7 @@ from hybridagg.files.headers import (
     is_value,
     used_columns,
 )
+from hybridagg.files.stamp_forms import read_stamp
 
 MAX_COLUMNS = 20_000
 MAX_CELLS = 30_000_000
@@ -29,16 +31,23 @@ _TOTAL = re.compile(
 )
 _STATISTIC = re.compile(r"(?:mean|average|avg|median|min|max|minimum|maximum|count|std)\W?", re.I)
 
+Cells: TypeAlias = Sequence[Any] | NDArray[Any]
+
 
 @dataclass(frozen=True)
 class Grid:
     """The columns of a table as its source holds them."""
 
     headers: list[str]
-    columns: Sequence[Sequence[Any] | NDArray[Any]]
+    rows: int
+    column: Callable[[int], Cells]
     place: Callable[[int], str]
     point_is_usual: bool = True
     """Whether 1.234 is taken as a fraction when nothing in the table says otherwise."""
+    above: Sequence[Row] = ()
+    """The rows before the data, which may state a zone or a site."""
+    top: Callable[[int], Cells] | None = None
+    """A column's first cells, where it takes time to read them all."""
 
 
 def lay_out(
@@ -56,7 +65,20 @@ def lay_out(
             others = f" and {len(indices) - 1:,} more" if len(indices) > 1 else ""
             warn(f"{file}: {word} {lines[indices[0]]}{others}: {what}.")
 
-    remarks = _remarks(rows, kept, width)
+    if (
+        kept
+        and names[:1] == ["time"]
+        and str(rows[first - 1][0]).strip("# ") == "".join(names[1:2])
+    ):
+        # Only GridLAB-D's own stamps make it certain that the first column has no name.
+        stamp = read_stamp(rows[kept[0]][0])
+        doubt = "one name too few, so the first column is taken to have none; name every column"
+        report([] if stamp and stamp.order == "md" else [first - 1], doubt)
+    if (end := _next_table(rows, kept, names)) is not None:
+        report(kept[end:], "left out as another table, which `header` can choose")
+        rows, kept = rows[: kept[end]], kept[:end]
+    comments = {index for index in kept if width > 1 and _is_comment(rows[index])}
+    remarks = comments | _remarks(rows, [i for i in kept if i not in comments], width)
     report(sorted(remarks), "left out as a total or a note, not data")
     kept = [index for index in kept if index not in remarks]
     for index in kept if word == "line" else ():
@@ -86,8 +108,10 @@ def lay_out(
     ]
     return Grid(
         [name for name, _ in named],
-        [column for _, column in named],
+        len(body),
+        [column for _, column in named].__getitem__,
         lambda row: f"{word} {lines[kept[row]]}",
+        above=rows[: first - bool(names)],
     )
 
 
@@ -97,6 +121,21 @@ def check_size(rows: int, columns: int, max_cells: int = MAX_CELLS) -> None:
         raise InputError(f"the table has more than {MAX_COLUMNS:,} columns", fix)
     if rows * columns > max_cells:
         raise InputError(f"the table has more than {max_cells:,} cells", fix)
+
+
+def _next_table(rows: list[Row], kept: list[int], names: list[str]) -> int | None:
+    """Where among the kept rows a table with other names begins, after a blank line."""
+    if not names or not kept or kept[-1] - kept[0] < len(kept):
+        return None
+    for at, (above, row, below) in enumerate(zip(kept, kept[1:], kept[2:], strict=False), 1):
+        is_new = row > above + 1 and list(rows[row][: len(names)]) != names
+        if is_new and begins_table(rows[above], rows[row], rows[below]):
+            return at
+    return None
+
+
+def _is_comment(row: Row) -> bool:
+    return str(row[0]).startswith("#") and extent(row) == 1 and is_name(row[0])
 
 
 def _remarks(rows: list[Row], kept: list[int], width: int) -> set[int]:
@@ -118,6 +157,8 @@ def _remarks(rows: list[Row], kept: list[int], width: int) -> set[int]:
         )
         is_apart = not is_filled(rows[index - 1])
         is_note = width > 1 and len(used) == 1 and min(used) <= lead and bool(texts)
+        # A sentence under a column of values may have been split at a comma.
+        is_note |= lead in valued and len(texts) == len(used) and " " in texts.get(lead, "")
         if not (is_summary or (is_note and (lead in valued or len(row) == 1 or is_apart))):
             break
         found.add(index)

@@ -14,7 +14,14 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.files.quantities import MAX_QUANTITY_LENGTH, convert, is_known_unit
 
-_MISSING = frozenset(("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "-"))
+_MISSING = frozenset(
+    ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "-", "--", "---", "–")
+)
+# These may also be names or units, so they are missing only where a number is needed.
+_NO_NUMBER = re.compile(
+    r"MM?|(?i:n/e|n\.?d\.?|k\.a\.|nil|missing|unknown|unavailable|no ?data|\.+)"
+)
+_CURRENCY = re.compile(r"^([-+(]?)[$€£¥] ?| ?[$€£¥](?=\)?$)")
 _WORDS = {"true": 1.0, "false": 0.0}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _NUMERAL = re.compile(
@@ -56,8 +63,12 @@ def is_missing(cell: object) -> bool:
     return cell is None or (isinstance(cell, float) and math.isnan(cell))
 
 
+def lacks_number(cell: object) -> bool:
+    return is_missing(cell) or (isinstance(cell, str) and bool(_NO_NUMBER.fullmatch(cell.strip())))
+
+
 def first_present(cells: Iterable[object]) -> object:
-    return next((cell for cell in cells if not is_missing(cell)), None)
+    return next((cell for cell in cells if not lacks_number(cell)), None)
 
 
 def is_bare_number(cell: object) -> bool:
@@ -72,7 +83,7 @@ def read_numeral(text: str) -> Numeral | None:
         return None
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text.replace("º", "°")).translate(_SIGNS)
-    text = text.strip()
+    text = _CURRENCY.sub(r"\1", text.strip())
     if text.lower() in _WORDS:
         return Numeral(dict.fromkeys(_FORMS, _WORDS[text.lower()]), None)
     if not (match := _NUMERAL.fullmatch(text)):
@@ -121,10 +132,10 @@ def read_numbers(
     if (plain := _plain_numbers(cells, stated_mark, usual_mark)) is not None:
         return plain
     try:
-        distinct = list(dict.fromkeys(cells))
+        distinct = [cell for cell in dict.fromkeys(cells) if not lacks_number(cell)]
     except TypeError:
         raise CellError(0, "the column holds lists", "Give one number in each row") from None
-    numerals = {cell: _numeral(cell, cells) for cell in distinct if not is_missing(cell)}
+    numerals = {cell: _numeral(cell, cells) for cell in distinct}
     mark = stated_mark or _column_mark(numerals, cells, usual_mark)
     target = unit or unit_in_cells(distinct)
     values = {}
@@ -172,9 +183,9 @@ def _numeral(cell: Any, cells: Sequence[Any]) -> Numeral:
     if numeral and (not numeral.unit or is_known_unit(numeral.unit)):
         return numeral
     row = next(row for row, other in enumerate(cells) if other is cell)
-    fix = "Write a number there"
+    fix = "Write a number there, or list it under the key `missing`"
     if row < 5:
-        fix += ", or, if the column names are not on the line taken for them, set `header`"
+        fix += "; or, if the column names are not on the line taken for them, set `header`"
     raise CellError(row, f"'{cell!s:.40}' is not a number", fix)
 
 

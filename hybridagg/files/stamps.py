@@ -1,170 +1,159 @@
-"""Dates and times of day as people and spreadsheets write them."""
+"""A column of dates or times, read in one way throughout."""
 
 import re
-import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import date, datetime, time, timedelta
+from datetime import datetime, tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hybridagg.arrays import Floats
+from hybridagg.errors import InputError
 from hybridagg.files.numerals import AmbiguousCellError, CellError, is_missing
+from hybridagg.files.stamp_forms import Stamp, read_interval, read_stamp
+from hybridagg.files.zones import abbreviated_offset
 
 Clock = NDArray[np.datetime64]
 HOUR = np.timedelta64(3_600_000_000, "us")
 EPOCH = np.datetime64("1970-01-01", "us")
+TYPICAL_YEAR = 2001
+"""For dates with no year in a run with none. Neither it nor the next two are leap years."""
 
-_MAX_LENGTH = 80
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
-_MONTHS = {
-    name[:length]: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for length in (3, 4, 9)
-}
-_ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "est": -5, "edt": -4}
-_ZONES |= {"cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _PLAIN_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2})?)?")
-_DATE = re.compile(
-    r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-    r"(?:(\d{4})(\d\d)(\d\d)"
-    r"|(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?([-/. ]) ?(\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?"
-    r"[-/., ]{1,2}(\d{1,4})\.?)(?:$|t|,? (?:at |- )?|_)",
-    re.ASCII,
-)
-_TIME = re.compile(
-    r"(\d\d?)(?:([:.h]?)(\d\d)(?:\2(\d\d(?:[.,]\d+)?))?)? ?(?:([ap])\.? ?m\.?)?"
-    rf" ?({'|'.join(_ZONES)})? ?(?:([-+])(\d\d?)(?::?([0-5]\d))?)?",
-    re.ASCII,
-)
-_ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
+_RELATIVE = re.compile(r"\+([0-9]{1,7}(?:\.[0-9]+)?) ?(s|m|min|h|d)")
+_HOURS = {"s": 1 / 3600, "m": 1 / 60, "min": 1 / 60, "h": 1.0, "d": 24.0}
+_ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2), "md": (0, 1, 2)}
+_FIX = "Write it like 2024-07-31 18:30"
 
 
-class Stamp(NamedTuple):
-    day: tuple[int, int, int] | None
-    """The date's three numbers, in the order written."""
-    order: str | None
-    """That order, where the spelling shows it."""
-    seconds: float
-    offset: float | None
-    """Hours ahead of UTC."""
+class Times(NamedTuple):
+    """The fields of `Timestamps` that a column's cells give."""
+
+    clock: Clock
+    offset: Floats | None = None
+    dated: bool = True
+    day_hours: Floats | None = None
+    later: Floats | None = None
 
 
-def read_stamp(cell: object) -> Stamp | None:
-    if isinstance(cell, timedelta):
-        return Stamp(None, None, cell.total_seconds(), None)
-    text = cell.isoformat() if isinstance(cell, date | time) else cell
-    if not isinstance(text, str) or len(text) > _MAX_LENGTH:
-        return None
-    text = " ".join(unicodedata.normalize("NFKC", text).lower().split())
-    day, order = None, None
-    if match := _DATE.match(text):
-        if not (found := _date_fields(match)):
-            return None
-        (day, order), text = found, text[match.end() :]
-        if not text:
-            return Stamp(day, order, 0.0, None)
-    elif ":" not in text and not text.endswith("m"):
-        return None
-    clock = _time_fields(text)
-    return Stamp(day, order, *clock) if clock else None
-
-
-def read_stamps(cells: Sequence[Any], order: str | None) -> tuple[Clock, Floats | None, bool]:
-    """A column's wall-clock times, their UTC offsets if it has any, and whether it has dates."""
+def read_stamps(
+    cells: Sequence[Any], order: str | None, zone: tzinfo | None = None, year: int = TYPICAL_YEAR
+) -> Times:
+    """`zone` settles abbreviations, and `year` completes dates that have none."""
     with suppress(TypeError, ValueError):
         if all(map(_PLAIN_ISO.fullmatch, cells)):
-            return np.array(cells, dtype="datetime64[us]"), None, True
+            return Times(np.array(cells, dtype="datetime64[us]"))
     rows = [row for row, cell in enumerate(cells) if not is_missing(cell)]
-    stamps: list[Stamp] = []
-    for row in rows:
-        if (stamp := read_stamp(cells[row])) is None:
-            cause = f"'{cells[row]!s:.40}' is not a date or a time of day"
-            raise CellError(row, cause, "Write it like 2024-07-31 18:30")
-        stamps.append(stamp)
-        for what, field in (("a date", "day"), ("a UTC offset", "offset")):
-            if (getattr(stamp, field) is None) != (getattr(stamps[0], field) is None):
-                cause = f"'{cells[row]}' differs from the first row in having {what} or not"
-                raise CellError(row, cause, "Write all the times in one way")
-    clock = np.full(len(cells), "NaT", dtype="datetime64[us]")
-    dated = not stamps or stamps[0].day is not None
-    within_day = as_timedelta(np.array([stamp.seconds for stamp in stamps]) / 3600)
     try:
-        clock[rows] = _in_order(stamps, within_day, order) if dated else EPOCH + within_day
+        stamps, later = _each_stamp([cells[row] for row in rows])
+        offsets = _offsets(stamps, zone)
+        dated = not stamps or stamps[0].day is not None
+        hours = np.array([stamp.seconds for stamp in stamps]) / 3600
+        within_day = as_timedelta(hours)
+        found = _in_order(stamps, within_day, order, year) if dated else EPOCH + within_day
     except CellError as error:
         row = rows[error.row]
-        raise type(error)(row, f"'{cells[row]}' {error.cause}", error.fix) from None
-    if not stamps or stamps[0].offset is None:
-        return clock, None, dated
-    offsets = np.full(len(cells), np.nan)
-    offsets[rows] = [stamp.offset for stamp in stamps]
-    return clock, offsets, dated
+        raise type(error)(row, f"'{cells[row]!s:.60}' {error.cause}", error.fix) from None
+
+    def spread(values: Any) -> Floats:
+        column = np.full(len(cells), np.nan)
+        column[rows] = values
+        return column
+
+    clock = np.full(len(cells), "NaT", dtype="datetime64[us]")
+    clock[rows] = found
+    return Times(
+        clock,
+        spread(offsets) if offsets else None,
+        dated,
+        spread(hours),
+        spread(later) if any(later) else None,
+    )
 
 
-def read_serials(values: Floats) -> tuple[Clock, Floats | None, bool]:
-    """Dates stored as numbers: a spreadsheet's days since 1900, or Unix seconds."""
+def _each_stamp(cells: list[Any]) -> tuple[list[Stamp], list[float]]:
+    """A cell such as +1h repeats the last stamp, and has the hours since that beside it."""
+    stamps: list[Stamp] = []
+    later: list[float] = []
+    for row, cell in enumerate(cells):
+        if stamp := read_stamp(cell):
+            later.append(0.0)
+        elif stamps and (step := _RELATIVE.fullmatch(str(cell).strip().lower())):
+            stamp = stamps[-1]
+            later.append(later[-1] + float(step[1]) * _HOURS[step[2]])
+        else:
+            raise CellError(row, "is not a date or a time of day", _FIX)
+        stamps.append(stamp)
+        if (stamp.day is None) != (stamps[0].day is None):
+            raise _unlike(row, "a date")
+    if _has_ends_for_offsets(stamps):
+        stamps = [read_interval(cell) or stamp for cell, stamp in zip(cells, stamps, strict=True)]
+    if len({stamp.zone is None for stamp in stamps}) > 1 and all(map(read_interval, cells)):
+        # Some markets name the zone only round a change of the clocks, which row order settles.
+        stamps = [stamp._replace(zone=None) for stamp in stamps]
+    return stamps, later
+
+
+def _has_ends_for_offsets(stamps: list[Stamp]) -> bool:
+    """Whether 01:00-02:00 is an interval in this column, and not a time west of Greenwich."""
+    ends = {(s.seconds / 3600, -s.offset) for s in stamps if s.offset is not None}
+    if not ends or any(end <= start and (end or not start) for start, end in ends):
+        return False
+    count, is_short = len({end for _, end in ends}), all(end - start <= 1 for start, end in ends)
+    return stamps[0].day is None or count > 2 or (count == 2 and is_short)
+
+
+def _offsets(stamps: list[Stamp], zone: tzinfo | None) -> list[float]:
+    offsets, named = [], dict[str, float]()
+    for row, stamp in enumerate(stamps):
+        if stamp.zone and stamp.zone not in named:
+            try:
+                named[stamp.zone] = abbreviated_offset(stamp.zone, zone)
+            except InputError as error:
+                raise CellError(row, f"cannot be placed: {error.cause}", error.fix) from None
+        offsets.append(named[stamp.zone] if stamp.zone else stamp.offset)
+        if (offsets[-1] is None) != (offsets[0] is None):
+            raise _unlike(row, "a UTC offset")
+    return [offset for offset in offsets if offset is not None]
+
+
+def _unlike(row: int, what: str) -> CellError:
+    cause = f"differs from the first row in having {what} or not"
+    return CellError(row, cause, "Write all the times in one way")
+
+
+def read_serials(values: Floats) -> Times:
+    """Dates as numbers: digits from YYYYMMDD on, a spreadsheet's days, or Unix time."""
     known = ~np.isnan(values)
-    is_unix = known.any() and values[known][0] > 1e8
-    low, high = (3e8, 1.9e9) if is_unix else (20_000, 80_000)  # Above 1.9e9 lies YYYYMMDDHH.
+    first = values[known][0] if known.any() else 0
+    if re.fullmatch(r"(19|20)\d\d(\d\d){2,5}", f"{first:.15g}"):
+        return read_stamps([None if v != v else f"{v:.15g}" for v in values.tolist()], None)
+    is_unix = first > 1e8
+    # Unix time comes in seconds, and in their thousandths down to nanoseconds.
+    scale = next((10.0**power for power in (9, 6, 3) if first > 10.0 ** (8 + power)), 1.0)
+    low, high = (3e8 * scale, 1.9e9 * scale) if is_unix else (20_000, 80_000)
     if (outside := known & ~((low < values) & (values < high))).any():
         row = int(outside.argmax())
-        raise CellError(row, f"{values[row]:.12g} is not a date", "Write it like 2024-07-31 18:30")
+        raise CellError(row, f"{values[row]:.12g} is not a date", _FIX)
     if is_unix:
-        return EPOCH + as_timedelta(values / 3600), np.zeros_like(values), True
+        return Times(EPOCH + as_timedelta(values / scale / 3600), np.zeros_like(values))
     seconds = np.round(values * 86400)  # The days were rounded when they were saved.
-    return np.datetime64("1899-12-30", "us") + as_timedelta(seconds / 3600), None, True
+    return Times(np.datetime64("1899-12-30", "us") + as_timedelta(seconds / 3600))
 
 
 def as_timedelta(hours: Floats | float) -> NDArray[np.timedelta64]:
     return np.asarray(np.round(hours * 3.6e9)).astype("timedelta64[us]")
 
 
-def _date_fields(match: re.Match[str]) -> tuple[tuple[int, int, int], str | None] | None:
-    if match[1]:
-        return (int(match[1]), int(match[2]), int(match[3])), "ymd"
-    first, separator, second, third = match.group(4, 5, 6, 7)
-    order: str | None
-    if first.isalpha():
-        order = "mdy" if second.isdigit() else ""
-    elif len(first) == 4:
-        order = "ymd"
-    elif second.isalpha():
-        order = "dmy"
-    elif separator == " ":
-        order = ""
-    else:
-        order = "dotted" if separator == "." else None
-    a, b, c = (
-        int(part) if part.isdigit() else _MONTHS.get(part, 0) for part in (first, second, third)
-    )
-    is_date = order != "" and b and (order == "ymd" or len(third) in (2, 4))
-    return ((a, b, c), order) if is_date else None
-
-
-def _time_fields(text: str) -> tuple[float, float | None] | None:
-    if not (match := _TIME.fullmatch(text)):
-        return None
-    hour, minute = int(match[1]), int(match[3] or 0)
-    second = float((match[4] or "0").replace(",", "."))
-    if match[5]:
-        if not 1 <= hour <= 12:
-            return None
-        hour = hour % 12 + (12 if match[5] == "p" else 0)
-    seconds = 3600 * hour + 60 * minute + second
-    offset: float | None = _ZONES.get(match[6])
-    if match[7]:
-        offset = int(match[7] + "1") * (int(match[8]) + int(match[9] or 0) / 60)
-    is_time = minute < 60 and second <= 60 and seconds <= 86400 and abs(offset or 0) <= 14
-    return (seconds, offset) if is_time else None
-
-
-def _in_order(stamps: list[Stamp], within_day: NDArray[np.timedelta64], order: str | None) -> Clock:
+def _in_order(
+    stamps: list[Stamp], within_day: NDArray[np.timedelta64], order: str | None, year: int
+) -> Clock:
     """The times under the one order of day and month that makes sense of the whole column."""
-    readings = [_days(stamps, each) + within_day for each in ([order] if order else ["dmy", "mdy"])]
+    readings = [
+        _days(stamps, each, year) + within_day for each in ([order] if order else ["dmy", "mdy"])
+    ]
     valid = [clock for clock in readings if not np.isnat(clock).any()]
     if not valid:
         row = max(int(np.isnat(clock).argmax()) for clock in readings)
@@ -181,12 +170,14 @@ def _in_order(stamps: list[Stamp], within_day: NDArray[np.timedelta64], order: s
     raise AmbiguousCellError(int((valid[0] != valid[1]).argmax()), "can be read as two dates", fix)
 
 
-def _days(stamps: list[Stamp], order: str) -> Clock:
+def _days(stamps: list[Stamp], order: str, lacking_year: int) -> Clock:
     days: dict[object, np.datetime64] = {}
     for fields, shown in {stamp[:2] for stamp in stamps}:
         assert fields is not None
         year, month, day = (fields[index] for index in _ORDERS.get(shown or "", _ORDERS[order]))
-        if year < 100:
+        if shown == "md":
+            year = lacking_year
+        elif year < 100:
             year += 2000 if year < 69 else 1900
         try:
             days[fields, shown] = np.datetime64(datetime(year, month, day), "us")

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from datetime import tzinfo
+from numbers import Real
 from typing import Any
 
 from hybridagg.errors import InputError
+from hybridagg.files.zones import parse_time_zone
 
 _CHOICES = {
     "decimal": (".", ","),
@@ -30,6 +33,14 @@ class TableOptions:
     header: bool | int | None = None
     """The line that holds the names, from 1; or whether there is such a line."""
     date_order: str | None = None
+    time_zone: str | None = None
+    """The file's own, for times that carry no offset."""
+    records: str | None = None
+    """The dotted path to a table within JSON."""
+    where: Mapping[str, Any] | None = None
+    """Only the rows that have these values, or one of a list, in these columns."""
+    missing: Any = None
+    """A word or a number that stands for a missing value, or a list of them."""
 
     def __post_init__(self) -> None:
         for key in TABLE_KEYS:
@@ -42,6 +53,10 @@ class TableOptions:
     @property
     def decimal_mark(self) -> str | None:
         return self.decimal or {",": ".", ".": ","}.get(self.thousands or "")
+
+    @property
+    def zone(self) -> tzinfo | None:
+        return None if self.time_zone is None else parse_time_zone(self.time_zone)
 
 
 TABLE_KEYS = tuple(field.name for field in fields(TableOptions))
@@ -65,12 +80,31 @@ def _fault(key: str, value: Any) -> str | None:
         return "Give the sheet's name, or its number from 1"
     if key == "header" and not (isinstance(value, int) and value >= 0):
         return "Give the number of the line that holds the column names, or false if none does"
+    if key == "records" and not isinstance(value, str):
+        return "Give the name under which the JSON holds the table"
+    if key == "where" and not (isinstance(value, Mapping) and all(map(_are_cells, value.values()))):
+        return 'Give columns and their values, as in where = { zone = "North" }'
+    if key == "missing" and not _are_cells(value):
+        return 'Give the words and numbers that mean no value, as in missing = [-999, "off"]'
+    if key == "time_zone":
+        try:
+            parse_time_zone(value)
+        except InputError as error:
+            return error.fix
     if key == "encoding":
         try:
             "a".encode(value)
         except (LookupError, TypeError, ValueError):
             return 'Name an encoding, such as "utf-8", "cp1250" or "shift_jis"'
     return None
+
+
+def listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _are_cells(value: Any) -> bool:
+    return all(isinstance(each, str | Real) for each in listed(value))
 
 
 def _is_separator(text: str) -> bool:

@@ -3,9 +3,9 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from datetime import tzinfo
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -18,7 +18,8 @@ from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.dates import Timestamps
 from hybridagg.files.delimited import HEAD_BYTES, read_delimited
 from hybridagg.files.frames import read_frame, read_parquet
-from hybridagg.files.layout import Grid
+from hybridagg.files.headers import read_facts
+from hybridagg.files.layout import Cells, Grid
 from hybridagg.files.numerals import (
     AmbiguousCellError,
     CellError,
@@ -28,24 +29,38 @@ from hybridagg.files.numerals import (
     shown_marks,
     unit_in_cells,
 )
-from hybridagg.files.stamps import EPOCH, read_serials, read_stamp, read_stamps
-from hybridagg.files.table_options import TableOptions
+from hybridagg.files.records import is_json, read_json
+from hybridagg.files.row_times import read_times
+from hybridagg.files.selection import as_text, blanked, pick_rows
+from hybridagg.files.stamp_forms import read_stamp
+from hybridagg.files.stamps import EPOCH, HOUR, TYPICAL_YEAR, Times, read_serials, read_stamps
+from hybridagg.files.table_options import TableOptions, listed
 from hybridagg.files.text import read_opening
+from hybridagg.files.time_columns import joined
 from hybridagg.files.workbooks import read_workbook
 
 __all__ = ["Table", "TableOptions", "read_table"]
 
 _HEADER = re.compile(r"(.+?) ?(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_UNIT_WITHIN = re.compile(r" \[([^\[\] ]+/[kM]Wh|[kM]Wh?|°[CF])\] ")
 _MAX_HEADER_LENGTH = 200
 _DATE_PATTERN = re.compile(r"([dmy])\1*\W([dmy])\2*\W([dmy])", re.IGNORECASE)
 _SAMPLE_CELLS = 5000
 _DETECT = TableOptions()
 
 
-def read_table(source: Any, options: TableOptions = _DETECT) -> "Table":
-    """A CSV, TSV, xlsx or Parquet file, a pandas DataFrame, or a mapping of names to arrays."""
+def read_table(
+    source: Any,
+    options: TableOptions = _DETECT,
+    zone: tzinfo | None = None,
+    year: int | None = None,
+) -> "Table":
+    """A CSV, TSV, JSON, xlsx or Parquet file, a DataFrame, or a mapping of names to arrays.
+
+    `zone` and `year` are the scenario's. They settle abbreviations, and dates with no year.
+    """
     if not isinstance(source, str | PathLike):
-        return Table(read_frame(source), "the table", options)
+        return Table(read_frame(source), "the table", options, zone, year)
     path = Path(source)
     opening = read_opening(path, HEAD_BYTES)
     try:
@@ -56,22 +71,25 @@ def read_table(source: Any, options: TableOptions = _DETECT) -> "Table":
         elif opening.startswith(b"\xd0\xcf\x11\xe0"):
             cause = "this is an old .xls workbook, or one with a password"
             raise InputError(cause, "Save it as .xlsx or CSV, with no password")
+        elif is_json(opening):
+            grid = read_json(path, options)
         else:
             grid = read_delimited(path, opening, options)
     except InputError as error:
         raise error.at(str(path)) from error.__cause__
-    return Table(grid, str(path), options)
+    return Table(grid, str(path), options, zone, year)
 
 
 class Table:
     """Columns that convert when they are asked for, so that unused text does no harm."""
 
-    def __init__(self, grid: Grid, file: str, options: TableOptions) -> None:
-        self.file = file
-        self.rows = len(grid.columns[0]) if grid.columns else 0
-        if not self.rows:
+    def __init__(
+        self, grid: Grid, file: str, options: TableOptions, zone: tzinfo | None, year: int | None
+    ) -> None:
+        self.file, self.options, self.scenario_zone = file, options, zone
+        if not (grid.rows and grid.headers):
             raise InputError("the table has no rows of data", "Check that it was saved whole", file)
-        self._grid, self._options = grid, options
+        self._grid, self._year = grid, year or TYPICAL_YEAR
         self._parts = [_split_header(header) for header in grid.headers]
         uses = Counter(_key(name) for name, _ in self._parts)
         self.columns = tuple(
@@ -79,7 +97,14 @@ class Table:
             for (name, _), header in zip(self._parts, grid.headers, strict=True)
         )
         """Names without their unit, unless only the unit tells two apart."""
+        for name, wanted in (options.where or {}).items():
+            index = self._index(str(name))
+            with self._located(index):
+                self._grid = pick_rows(self._grid, index, listed(wanted))
+        self.rows = self._grid.rows
+        self._read: dict[int, Cells] = {}
         self._numbers: dict[int, Floats] = {}
+        self._times: dict[int, Timestamps] = {}
 
     def find(self, name: str) -> str | None:
         """The column of this name, whatever its case, spaces, underscores, hyphens and unit."""
@@ -90,10 +115,35 @@ class Table:
         """As `find`, for a column that must be there."""
         return self.columns[self._index(name)]
 
+    def header(self, column: str) -> str:
+        """The name as the file has it, with its unit."""
+        return self._grid.headers[self._index(column)]
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """The lines above the header."""
+        return [" ".join(map(str, row)).strip()[:300] for row in self._grid.above]
+
+    @cached_property
+    def facts(self) -> dict[str, str]:
+        """What those lines state, under keys in lower case."""
+        return read_facts(self._grid.above)
+
+    def first(self, column: str) -> object:
+        """The first cell that is not missing, or None."""
+        cells = self._top(self._index(column))
+        if isinstance(cells, np.ndarray):
+            return next(iter(cells[cells == cells] if cells[0] != cells[0] else cells), None)
+        return first_present(cells)
+
+    def texts(self, column: str) -> list[str]:
+        """The cells as labels."""
+        return list(map(as_text, self._cells(self._index(column))))
+
     def unit(self, column: str) -> str | None:
         """The unit in the header, or else the one typed beside the numbers."""
         index = self._index(column)
-        cells = self._grid.columns[index]
+        cells = self._top(index)
         typed = not self._parts[index][1] and not isinstance(cells, np.ndarray)
         return unit_in_cells(cells) if typed else self._parts[index][1]
 
@@ -115,19 +165,38 @@ class Table:
             return isinstance(error, AmbiguousCellError)
         return True
 
-    def times(self, column: str) -> Timestamps:
-        """Calendar times. Columns named Date and Time are joined, whichever is asked for."""
+    def times(self, columns: str | Sequence[str]) -> Timestamps:
+        """Calendar times: from these columns, or from this one and those that complete it."""
+        if isinstance(columns, str):
+            columns = joined(self, self.column(columns))
+        return read_times(self, columns)
+
+    def cell_times(self, column: str) -> Timestamps:
+        """The times as this column's own cells give them."""
         index = self._index(column)
-        stamps = self._read_times(index)
-        is_days = stamps.dated and _key(self._parts[index][0]) == "date"
-        other = self._find("time" if is_days else "date") if is_days or not stamps.dated else None
-        if other is None or other == index or (is_days and not self._holds_times_of_day(other)):
-            return stamps
-        days, hours = (stamps, self._read_times(other))[:: 1 if is_days else -1]
-        if not days.dated:
-            return stamps
-        clock = days.clock.astype("datetime64[D]") + (hours.clock - EPOCH)
-        return replace(hours, clock=clock, dated=True)
+        if index not in self._times:
+            cells = self._cells(index)
+            with self._located(index):
+                if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
+                    found = Times(cells)
+                elif isinstance(cells, np.ndarray) or is_bare_number(first_present(cells)):
+                    found = read_serials(self._read_numbers(index))
+                else:
+                    order = self.options.date_order or _order_in(self._grid.headers[index])
+                    zone = self.options.zone or self.scenario_zone
+                    found = read_stamps(cells, order, zone, self._year)
+            self._times[index] = Timestamps(file=self.file, place=self.place, **found._asdict())
+        return self._times[index]
+
+    def durations(self, column: str) -> Floats | None:
+        """In hours, if the cells are written as h:mm:ss, or as mm:ss under such a header."""
+        stamp = read_stamp(first := self.first(column))
+        if stamp is None or stamp.day is not None or is_bare_number(first):
+            return None
+        hours: Floats = (self.cell_times(column).clock - EPOCH) / HOUR
+        if re.search(r"(?<!h[:_])(?<!m)mm?[:_]ss", self.header(column).lower()):
+            return hours / np.where([text.count(":") == 1 for text in self.texts(column)], 60, 1)
+        return hours
 
     def _find(self, name: str) -> int | None:
         matches = [index for index, column in enumerate(self.columns) if column == name]
@@ -159,15 +228,29 @@ class Table:
     def _located(self, index: int) -> Iterator[None]:
         try:
             yield
+        except InputError as error:
+            raise error.at(self.file) from error.__cause__
         except CellError as error:
             place = f"{self.place(error.row)}, column '{self.columns[index]}'"
             raise InputError(error.cause, error.fix, self.file, place) from None
 
+    def _cells(self, index: int) -> Cells:
+        if index not in self._read:
+            with self._located(index):
+                cells = self._grid.column(index)
+            codes = self.options.missing
+            self._read[index] = cells if codes is None else blanked(cells, listed(codes))
+        return self._read[index]
+
+    def _top(self, index: int) -> Cells:
+        is_unread = index not in self._read
+        return self._grid.top(index) if self._grid.top and is_unread else self._cells(index)
+
     def _read_numbers(self, index: int) -> Floats:
         if index not in self._numbers:
-            cells = self._grid.columns[index]
+            cells = self._cells(index)
             if not isinstance(cells, np.ndarray):
-                mark, unit = self._options.decimal_mark, self._parts[index][1]
+                mark, unit = self.options.decimal_mark, self._parts[index][1]
                 cells = read_numbers(cells, mark, self._usual_mark, unit)
             elif cells.dtype.kind == "M":
                 raise CellError(0, "the column holds dates, not numbers", "Name another column")
@@ -182,7 +265,7 @@ class Table:
 
     def _usual_mark(self, doubtful: str) -> str | None:
         """The decimal mark of a cell such as 1,234, by what the other columns show."""
-        if self._options.thousands is not None:  # It is neither a point nor a comma.
+        if self.options.thousands is not None:  # It is neither a point nor a comma.
             return "," if "," in doubtful else "."
         if len(self._shown_marks) == 1:
             return next(iter(self._shown_marks))
@@ -191,33 +274,21 @@ class Table:
     @cached_property
     def _shown_marks(self) -> set[str]:
         rows = 1 + _SAMPLE_CELLS // len(self.columns)
-        texts = (cells for cells in self._grid.columns if not isinstance(cells, np.ndarray))
+        tops = map(self._top, range(len(self.columns)))
+        texts = (cells for cells in tops if not isinstance(cells, np.ndarray))
         return shown_marks(cell for cells in texts for cell in cells[:rows])
-
-    def _holds_times_of_day(self, index: int) -> bool:
-        stamp = read_stamp(first_present(self._grid.columns[index]))
-        return stamp is not None and stamp.day is None
-
-    def _read_times(self, index: int) -> Timestamps:
-        cells, header = self._grid.columns[index], self._grid.headers[index]
-        with self._located(index):
-            if isinstance(cells, np.ndarray) and cells.dtype.kind == "M":
-                clock, offset, dated = cells, None, True
-            elif isinstance(cells, np.ndarray) or is_bare_number(first_present(cells)):
-                clock, offset, dated = read_serials(self._read_numbers(index))
-            else:
-                order = self._options.date_order or _order_in(header)
-                clock, offset, dated = read_stamps(cells, order)
-        if offset is None and re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+])", header.lower()):
-            offset = np.zeros(self.rows)
-        return Timestamps(clock, offset, dated, self.file, self.place)
 
 
 def _split_header(header: str) -> tuple[str, str | None]:
     """The name and the unit in "Dry-bulb (C)" or "floor_area [m2]"."""
     plain = header.translate(str.maketrans("（）［］", "()[]"))
-    if len(plain) > _MAX_HEADER_LENGTH or not (match := _HEADER.fullmatch(plain)):
+    if len(plain) > _MAX_HEADER_LENGTH:
         return header, None
+    if plain.endswith("))") and plain.count(")") > plain.count("("):
+        plain = plain[:-1]
+    if not (match := _HEADER.fullmatch(plain)):
+        within = _UNIT_WITHIN.search(plain)
+        return header, within[1] if within else None
     unit = (match[2] or match[3] or "").strip()
     return match[1], None if unit in ("", "-") else unit
 

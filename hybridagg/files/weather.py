@@ -3,7 +3,7 @@
 import calendar
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
+from datetime import UTC, datetime, timedelta, timezone
 from os import PathLike
 from typing import Literal
 
@@ -12,7 +12,7 @@ import numpy as np
 from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError, warn
 from hybridagg.files.dates import Timestamps
-from hybridagg.files.stamps import HOUR, Clock, as_timedelta
+from hybridagg.files.stamps import HOUR, TYPICAL_YEAR, Clock, as_timedelta
 from hybridagg.files.sun import sun_positions, window_irradiance
 from hybridagg.files.weather_formats import Record, Site, is_weather_file, read_record
 
@@ -31,7 +31,6 @@ UNITS = {
     "dhi": "W/m^2",
     "wind_speed": "m/s",
 }
-_TYPICAL_YEAR = 2001  # For a run with no date. Neither it nor the next two are leap years.
 _SLACK_H = 1e-6
 
 
@@ -51,20 +50,30 @@ class Weather:
     """Each is worked out when it is first asked for, and only then can it be refused."""
     site: Site
     start: datetime
-    """The run's start in the file's local standard time."""
+    """The run's start in local standard time, or in UTC if the file knows no other."""
 
 
 def read_weather(
     path: str | PathLike[str], start: datetime | None, duration_h: float, site: Site | None = None
 ) -> Weather:
-    """An EPW, TMY3 or NSRDB file from `start`, or from its beginning. `site` overrides its own."""
+    """A weather file from `start`, or from its beginning. `site` overrides its own."""
     try:
         record = read_record(path)
-        site = (site or Site()).completed_by(record.site)
+        given = site or Site()
+        site = given.completed_by(record.site)
         run = _Run(record, site, start, duration_h, str(path))
     except InputError as error:
         raise error.at(str(path)) from error.__cause__
-    return Weather(run, site, _as_datetime(run.origin))
+    origin = _as_datetime(run.origin)
+    # A site that is put in UTC, as downloads are by default, does not show its local time.
+    if record.stamped == 0 == site.utc_offset and given.utc_offset is None:
+        origin = origin.replace(tzinfo=UTC)
+        if start and not start.tzinfo and abs(site.longitude or 0) > 7.5:
+            warn(
+                f"{path}: the start is taken to be in UTC, as its times are. Set "
+                "`time_zone` at the top of the scenario."
+            )
+    return Weather(run, site, origin)
 
 
 class _Run(Mapping[str, Series]):
@@ -74,20 +83,21 @@ class _Run(Mapping[str, Series]):
         self.record, self.site, self.duration_h, self.file = record, site, duration_h, file
         Timestamps(record.clock)  # Refuses impossible years.
         self.step = _step(record.clock)
+        self._sun_interval = self.step * (record.interval_ending or record.sun_is_mean)
         if not 0 <= duration_h <= min(self.step, 1) * MAX_WEATHER_STEPS:
             cause = f"the run spans more than {MAX_WEATHER_STEPS:,} hours or rows of weather"
             raise InputError(cause, "Shorten `duration`")
         is_typical = _is_typical(record.clock)
-        self.origin = _origin(record, is_typical, start, site)
-        clock, self.rows = record.clock, np.arange(len(record.clock))
-        if is_typical:
-            clock, self.rows = _lay_on_years(clock, self.origin, duration_h)
-        self.hours: Floats = (clock - self.origin) / HOUR - record.ahead_h
+        ahead_h = 0.0 if record.stamped is None else record.stamped - (site.utc_offset or 0)
+        self.origin = _origin(record, is_typical, start, site, ahead_h)
+        clock, self.rows = self._lay_out(
+            is_typical, self.origin + np.timedelta64(round(3600 * ahead_h), "s")
+        )
+        self.hours: Floats = (clock - self.origin) / HOUR - ahead_h
         if (backwards := np.diff(self.hours) <= 0).any():
             cause = f"the row for {self._date(self.hours[backwards.argmax() + 1])} is out of order"
             raise InputError(cause, "Sort the rows by time, and remove any that are repeated")
-        first = self.hours[0] - (0 if record.interval_ending else self.step)
-        if first > _SLACK_H or self.hours[-1] + self.step < duration_h - _SLACK_H:
+        if not self._covers(self.hours):
             cause = (
                 f"the file covers {self._date(self.hours[0])} to "
                 f"{self._date(self.hours[-1] + self.step * record.interval_ending)}, "
@@ -95,6 +105,33 @@ class _Run(Mapping[str, Series]):
             )
             raise InputError(cause, "Change `start_time` or `duration`, or use a typical year")
         self._made: dict[str, Series] = {}
+
+    def _covers(self, hours: Floats) -> bool:
+        first = hours[0] - (0 if self.record.interval_ending else self.step)
+        return bool(first <= _SLACK_H and hours[-1] + self.step >= self.duration_h - _SLACK_H)
+
+    def _lay_out(self, is_typical: bool, origin: np.datetime64) -> tuple[Clock, Integers]:
+        """The times at which the rows serve, and the row for each."""
+        clock, said = self.record.clock, self.record.typical
+        year = clock[0].astype("datetime64[Y]")
+        is_year = str(clock[0])[5:10] == "01-01" and str(clock[-1])[:10] == f"{year}-12-31"
+        if not is_typical and is_year and said is not False:
+            is_typical = not self._covers((clock - origin) / HOUR)
+            if is_typical and not said:
+                warn(
+                    f"{self.file}: the run lies outside {year}, so that is taken as a typical year."
+                )
+        rows = np.arange(len(clock))
+        if is_typical:
+            clock, rows = _lay_on_years(clock, origin, self.duration_h)
+        copied = _before_missing_leap_days(clock)
+        hours = (clock[copied] - origin) / HOUR + 24
+        if not (is_typical or said) and ((hours > -self.step) & (hours < self.duration_h)).any():
+            warn(f"{self.file}: the file has no 29 February, so the 28th is repeated.")
+        after = np.searchsorted(clock, clock[copied].astype("datetime64[D]") + 1)
+        return np.insert(clock, after, clock[copied] + 24 * HOUR), np.insert(
+            rows, after, rows[copied]
+        )
 
     def __iter__(self) -> Iterator[str]:
         return iter(UNITS)
@@ -108,8 +145,9 @@ class _Run(Mapping[str, Series]):
     def __getitem__(self, name: str) -> Series:
         if name not in self._made:
             unit = UNITS[name]
-            is_mean = self.record.interval_ending and unit == "W/m^2"
-            lag = self.step if self.record.interval_ending and not is_mean else 0.0
+            is_sun = unit == "W/m^2"
+            is_mean = is_sun and self._sun_interval > 0
+            lag = self.record.sun_lag_h if is_sun else self.step * self.record.interval_ending
             hours = self._steps(lag)
             if name == "solar_irradiance":
                 values = self._on_windows(hours)
@@ -171,8 +209,7 @@ class _Run(Mapping[str, Series]):
             raise InputError(cause, fix, self.file)
         ghi, dni, dhi = (self[name].values for name in ("ghi", "dni", "dhi"))
         utc = self.origin + as_timedelta(hours - site.utc_offset)
-        interval = self.step if self.record.interval_ending else 0.0
-        zenith, azimuth = sun_positions(utc, interval, site.latitude, site.longitude)
+        zenith, azimuth = sun_positions(utc, self._sun_interval, site.latitude, site.longitude)
         if ghi[zenith.min(axis=1) > 92].sum() > max(0.02 * ghi.sum(), 20):
             warn(
                 f"{self.file}: the file has sunshine while the sun is below the horizon. Check "
@@ -208,13 +245,15 @@ def _is_typical(clock: Clock) -> bool:
     return bool(((jumps != 1) & (jumps % 12 == 1)).any())
 
 
-def _origin(record: Record, is_typical: bool, start: datetime | None, site: Site) -> np.datetime64:
+def _origin(
+    record: Record, is_typical: bool, start: datetime | None, site: Site, ahead_h: float
+) -> np.datetime64:
     if start is None:
         # The first row's hour, since instants such as 00:30 stand for the whole of it.
         start = record.clock[0].astype("datetime64[h]").item()
         if is_typical and (start.month, start.day) != (2, 29):
-            start = start.replace(year=_TYPICAL_YEAR)
-        start -= timedelta(hours=record.ahead_h)
+            start = start.replace(year=TYPICAL_YEAR)
+        start -= timedelta(hours=ahead_h)
     elif start.tzinfo is not None and site.utc_offset is not None:
         start = start.astimezone(timezone(timedelta(hours=site.utc_offset)))
     elif start.tzinfo is not None:
@@ -227,7 +266,7 @@ def _lay_on_years(clock: Clock, origin: np.datetime64, duration_h: float) -> tup
     months = clock.astype("datetime64[M]")
     month, within = months.astype(np.int64) % 12, clock - months
     day = within // (24 * HOUR) + 1
-    is_28th, is_29th = (month == 1) & (day == 28), (month == 1) & (day == 29)
+    is_29th = (month == 1) & (day == 29)
     first, last = (
         (_as_datetime(origin) + timedelta(hours=h)).year for h in (-48.0, duration_h + 48.0)
     )
@@ -237,8 +276,12 @@ def _lay_on_years(clock: Clock, origin: np.datetime64, duration_h: float) -> tup
         chosen = np.flatnonzero(~is_29th | calendar.isleap(year))
         clocks.append(laid[chosen])
         rows.append(chosen)
-        if calendar.isleap(year) and not is_29th.any():
-            clocks.append(laid[is_28th] + 24 * HOUR)
-            rows.append(np.flatnonzero(is_28th))
     order = np.argsort(np.concatenate(clocks), kind="stable")
     return np.concatenate(clocks)[order], np.concatenate(rows)[order]
+
+
+def _before_missing_leap_days(clock: Clock) -> Integers:
+    """The rows of each 28 February after which a leap year goes on with 1 March."""
+    days = clock.astype("datetime64[D]")
+    before = days[:-1][np.diff(days) == np.timedelta64(2, "D")]
+    return np.flatnonzero(np.isin(days, [d for d in before if str(d + 1).endswith("02-29")]))

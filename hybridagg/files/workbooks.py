@@ -1,20 +1,27 @@
 """Excel workbooks, through openpyxl."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
+from datetime import datetime, timedelta
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.extras import require
-from hybridagg.files.headers import HEAD_ROWS, Row, is_value
+from hybridagg.files.headers import HEAD_ROWS, Row, find_header, is_filled, is_value
 from hybridagg.files.layout import Grid, check_size, lay_out
 from hybridagg.files.table_options import TableOptions
 
 MAX_UNPACKED_BYTES = 500_000_000
 MAX_SHEET_ROWS = 1_048_576
+
+_MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)["']""")
+# In a number format: quoted text, colours and locales, and escaped, padding or filling characters.
+_LITERAL = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
 
 
 def read_workbook(path: Path, options: TableOptions) -> Grid:
@@ -29,7 +36,8 @@ def read_workbook(path: Path, options: TableOptions) -> Grid:
                 cause = f"the workbook unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB"
                 raise InputError(cause, "Save the sheet as CSV")
             book = openpyxl.load_workbook(stream, read_only=True, data_only=True)
-            rows = list(_rows(_choose_sheet(book.worksheets, options.sheet)))
+            sheet = _choose_sheet(book.worksheets, options.sheet)
+            rows, merged = list(_rows(sheet)), _merged_ranges(sheet)
     except InputError:
         raise
     except Exception as error:  # A damaged file can fail anywhere in the zip and XML readers.
@@ -37,6 +45,8 @@ def read_workbook(path: Path, options: TableOptions) -> Grid:
         raise InputError(
             cause, "Save it again as .xlsx or CSV, or unpack it if it is a zip"
         ) from error
+    if merged:
+        _spread(rows, merged, find_header(rows[:HEAD_ROWS], options.header)[1])
     return lay_out(rows, range(1, len(rows) + 1), options.header, str(path), "row")
 
 
@@ -71,13 +81,49 @@ def _rows(sheet: Any) -> Iterator[Row]:
 
 
 def _content(cell: Any) -> Any:
-    if cell.value is None:
+    value = cell.value
+    if value is None:
         return ""
     # A cell that shows 45% holds 0.45, which a header's "(%)" would divide again.
-    if (
-        cell.data_type == "n"
-        and cell.number_format.endswith("%")
-        and "\\" not in cell.number_format
-    ):
-        return f"{100 * cell.value:.14e}%"
-    return cell.value
+    if cell.data_type == "n" and "%" in _codes(cell.number_format):
+        return f"{100 * value:.14e}%"
+    # A time from 24:00 on comes as one of the first days of the workbook's calendar.
+    if isinstance(value, datetime) and not re.search("[dy]", _codes(cell.number_format)):
+        from openpyxl.utils.datetime import to_excel
+
+        days = to_excel(value, cell.parent.parent.epoch)
+        return timedelta(seconds=round(86400 * days, 3)) if days < 366 else value
+    return value
+
+
+@lru_cache(maxsize=256)
+def _codes(number_format: str) -> str:
+    return _LITERAL.sub("", number_format).lower()
+
+
+def _merged_ranges(sheet: Any) -> list[tuple[int, int, int, int]]:
+    """Left, top, right and bottom, from 1. openpyxl keeps them only if it loads the whole book."""
+    from openpyxl.utils import range_boundaries
+
+    found, text = set[bytes](), b""
+    with sheet._get_source() as source:
+        while block := source.read(1 << 20):
+            text = text[-100:] + block
+            found.update(_MERGED.findall(text) if b"mergeCell" in text else ())
+    return [range_boundaries(each.decode()) for each in sorted(found)]
+
+
+def _spread(rows: list[Row], merged: list[tuple[int, int, int, int]], first: int) -> None:
+    """Gives each row of data the value of a merged cell that reaches into it."""
+    cells = 0
+    for left, top, right, bottom in merged:
+        if not (first < top <= len(rows) and left <= len(rows[top - 1])):
+            continue
+        value = rows[top - 1][left - 1]
+        right = right if is_value(value) else left  # Text across the columns is a note.
+        for index in range(top - 1, min(bottom, len(rows))):
+            check_size(cells := cells + max(right, len(rows[index])), 1)
+            if is_filled(rows[index]):
+                row = [*rows[index], *[""] * (right - len(rows[index]))]
+                row[left - 1 : right] = [value] * (right - left + 1)
+                rows[index] = tuple(row)

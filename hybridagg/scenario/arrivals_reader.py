@@ -9,6 +9,7 @@ from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
 from hybridagg.files.tables import Table
+from hybridagg.files.time_columns import role
 from hybridagg.load.distributions import Uniform, is_distribution, parse_distribution
 from hybridagg.load.system import Distribution, Load
 from hybridagg.scenario.arrivals import (
@@ -25,6 +26,7 @@ from hybridagg.scenario.keys import MOST_UNITS, choice, one_of, where, whole_num
 from hybridagg.scenario.sampling import even_shares
 from hybridagg.scenario.schedules import read_period, read_signal
 from hybridagg.scenario.signals import INSTANT, Signal
+from hybridagg.scenario.timing import named_times, warn_of_unused
 from hybridagg.scenario.values import Rows, read_rows, require_values
 
 NOTABLE_SHARE = 1e-3
@@ -59,10 +61,9 @@ def read_arrivals(
     arrivals: Arrivals
     if kind == "file":
         table = context.table(section)
-        column = named_column(section, "time", table)
-        times = _log_times(section, table, column, context, period is not None)
-        rows = _complete(read_rows(section, "values", load, units, context, [column]), load)
-        origin, times = _place_log(section, rows, {column: times}, context, period)
+        timed_by, times = _log_times(section, table, context, period is not None)
+        rows = _complete(read_rows(section, "values", load, units, context, timed_by), load)
+        origin, times = _place_log(section, rows, {timed_by[-1]: times}, context, period)
         columns = {name: values[origin] for name, values in rows.columns.items()}
         arrivals = LoggedArrivals(
             load, mode, context.duration, rows.recipe, times, rows.counts[origin], columns
@@ -151,21 +152,38 @@ def _has_clock_time(value: object) -> bool:
 
 
 def _log_times(
-    section: Section, table: Table, column: str, context: Context, repeating: bool
-) -> Floats:
+    section: Section, table: Table, context: Context, repeating: bool
+) -> tuple[tuple[str, ...], Floats]:
+    """The columns that give the times of arrival, and those times."""
     unit = section.text("time_unit", "") or None
     fold = read_period(section, context, "fold")
     with section.at("time"):
-        if fold is None:
-            return context.instants(table, column, unit, repeating, from_midnight=True)
-        if dated := context.holds_dates(table, column, unit):
-            hours = context.on_the_clock(table.times(column))
+        try:
+            columns = named_times(section, table)
+            stamps = context.timestamps(table, columns, unit)
+        except InputError:
+            # Laid on one day, a time of day needs no date, so a doubtful one does no harm.
+            is_daily = fold and 24 % fold == 0 and isinstance(section.require("time"), str | int)
+            if (
+                not is_daily
+                or role(table, column := named_column(section, "time", table)) != "clock"
+            ):
+                raise
+            stamps = context.timestamps(table, columns := (column,), unit)
+        if stamps is None:
+            hours = context.plain_times(table, columns[0], unit)
+        elif fold is None:
+            hours = context.instants(stamps, repeating, from_midnight=True)
         else:
-            hours = context.instants(table, column, unit)
+            hours = context.on_the_clock(stamps)
+    if fold is None or fold > 24 or (stamps and stamps.dated):
+        warn_of_unused(section, table, columns, hours, context)
+    if fold is None:
+        return columns, hours
     with np.errstate(invalid="ignore", over="ignore"):
         # Whole milliseconds are exact, so that a row at midnight cannot fold to 24 h.
         folded = np.round(hours * 3.6e6) % round(fold * 3.6e6) / 3.6e6
-    return context.elapsed(folded) if dated and not repeating else folded
+    return columns, context.elapsed(folded) if stamps and not repeating else folded
 
 
 def _place_log(

@@ -43,11 +43,16 @@ def named_column(section: Section, key: str, table: Table) -> str:
         return table.column(name)
 
 
+def listing(table: Table) -> str:
+    return ", ".join(f"'{column}'" for column in table.columns[:20])
+
+
 def column_values(spec: Section, table: Table, column: str, unit: str | None) -> Floats:
     """The numbers in `unit`, from the one in the `unit` key or else in the header."""
-    numbers, stated = table.numbers(column), spec.text("unit", "")
+    stated, hours = spec.text("unit", ""), table.durations(column)
+    numbers = table.numbers(column) if hours is None else hours
     try:
-        return convert(numbers, stated or table.unit(column), unit)
+        return convert(numbers, (stated or table.unit(column)) if hours is None else "h", unit)
     except InputError as error:
         if stated:
             raise error.at(spec.file, spec.place_of("unit")) from None

@@ -3,18 +3,28 @@
 import math
 import re
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timezone, tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError, warn
-from hybridagg.files.dates import Timestamps, clock_hours, hours_since, parse_start_time
+from hybridagg.files.dates import (
+    Timestamps,
+    clock_hours,
+    hours_since,
+    on_day,
+    parse_start_time,
+    with_offsets,
+)
 from hybridagg.files.documents import Section
-from hybridagg.files.quantities import convert, to_hours
+from hybridagg.files.header_words import ends_interval, header_words
+from hybridagg.files.quantities import convert, is_known_unit, to_hours
 from hybridagg.files.table_options import TABLE_KEYS, table_options
 from hybridagg.files.tables import Table, read_table
+from hybridagg.files.time_columns import role, time_unit_of
+from hybridagg.files.zones import ONE_HOUR, utc_offset
 from hybridagg.scenario.signals import INSTANT
 
 MOST_KNOTS = 10_000_000
@@ -22,10 +32,8 @@ MOST_KNOTS = 10_000_000
 MOST_REPEATS = 1_000_000
 FILE_KEYS = ("file", *TABLE_KEYS)
 _TIME_UNITS = {1: "s", 60: "min", 3600: "h", 86400: "d", 604800: "week"}
-_HOUR = timedelta(hours=1)
 _YEAR = 8784.0
 _DATE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d")
-_UNIT_ENDINGS = ("s", "sec", "seconds", "min", "minutes", "h", "hr", "hours", "days")
 
 
 @dataclass
@@ -39,6 +47,8 @@ class Context:
     may_set_start: bool = False
     """Whether the first dated table may still set `start`: nothing has relied on it yet."""
     _tables: dict[str, Table] = field(default_factory=dict)
+    _stamps: dict[object, Timestamps | None] = field(default_factory=dict)
+    _file_zones: set[tzinfo] = field(default_factory=set)
     _serial: dict[Table, Timestamps] = field(default_factory=dict)
 
     def table(self, section: Section) -> Table:
@@ -50,7 +60,10 @@ class Context:
             options = table_options(section.data)
             key = f"{source if isinstance(source, Path) else id(source)} {options}"
             if key not in self._tables:
-                self._tables[key] = read_table(source, options)
+                zone, year = (
+                    (self.start.tzinfo, self.start.year) if self.start else (self.zone, None)
+                )
+                self._tables[key] = read_table(source, options, zone, year)
         return self._tables[key]
 
     @property
@@ -73,7 +86,9 @@ class Context:
                 raise _needs_start(str(value))
             stamp = parse_start_time(value, None)
             if stamp.tzinfo is None:
-                return self.from_wall((stamp - self.start.replace(tzinfo=None)) / _HOUR, repeating)
+                return self.from_wall(
+                    (stamp - self.start.replace(tzinfo=None)) / ONE_HOUR, repeating
+                )
             if self.start.tzinfo is None:
                 fix = "Give the scenario a `time_zone`, or leave the offset out"
                 raise InputError(f"'{value}' has an offset from UTC, but start_time has none", fix)
@@ -88,51 +103,69 @@ class Context:
         return hours
 
     def instants(
-        self,
-        table: Table,
-        column: str,
-        unit: str | None = None,
-        repeating: bool = False,
-        from_midnight: bool = False,
+        self, stamps: Timestamps, repeating: bool = False, from_midnight: bool = False
     ) -> Floats:
-        """A column of times, in hours from the start; nan where one is missing.
+        """In hours from the start; nan where a stamp is missing.
 
         A scenario with no start takes the earliest date here, or the midnight before it.
         """
-        if not self.holds_dates(table, column, unit):
-            return self._numeric_times(table, column, unit)
-        stamps = table.times(column)
         if stamps.dated and self.start is None:
             if not self.may_set_start:
-                raise _needs_start(f"the column '{column}'")
+                raise _needs_start(stamps.file)
             self.start = self._earliest(stamps, from_midnight)
         if repeating or self.start is None:
             return self.on_the_clock(stamps)
         return hours_since(stamps, self.start)
 
-    def holds_dates(self, table: Table, column: str, unit: str | None) -> bool:
-        """Whether a column of times has timestamps, be they stored as numbers."""
+    def timestamps(
+        self, table: Table, columns: tuple[str, ...], unit: str | None = None
+    ) -> Timestamps | None:
+        """The calendar times in these columns, or None for plain numbers since the start."""
+        if (key := (table, columns, unit)) not in self._stamps:
+            stamps = self._stamps[key] = self._read_stamps(table, columns, unit)
+            if stamps and stamps.zone and self.start and not self.start.tzinfo:
+                self._take_as_written(table, stamps.zone)
+        return self._stamps[key]
+
+    def _read_stamps(
+        self, table: Table, columns: tuple[str, ...], unit: str | None
+    ) -> Timestamps | None:
+        column, words = columns[0], header_words(table.header(columns[0]))
+        is_numbered = "beginning" in words or ends_interval(column, surely=True)
+        if len(columns) > 1 or (is_numbered and role(table, column) in ("hour", "clock")):
+            return table.times(columns)
         if not table.is_numeric(column):
-            return True
-        if unit or time_unit_of(table, column) or (stamps := _serial_dates(table, column)) is None:
-            return False
-        if stamps.offset is None and table not in self._serial:
+            return None if {"elapsed", "duration"} & set(words) else table.times(columns)
+        if (stamps := _serial_dates(table, column)) is None:
+            return None
+        # Dates in digits and Unix times are told by their size, whatever unit they are given.
+        is_large = np.nanmin(table.numbers(column)) > 1e7
+        if unit or is_known_unit(time_unit_of(table, column) or "none"):
+            if not is_large or np.nanmin(self.plain_times(table, column, unit)) <= self.duration:
+                return None
+        elif not is_large:
             warn(
                 f"{table.file}: the numbers in '{column}' are read as a spreadsheet's dates. If "
                 "they are times since the start, give their `time_unit`."
             )
         self._serial[table] = stamps
-        return True
+        return stamps
 
-    def stamps(self, table: Table, column: str) -> Timestamps | None:
-        """The timestamps in any column. Numbers count only near those of the table's own time."""
-        if not table.is_numeric(column):
-            try:
-                return table.times(column)
-            except InputError:
-                return None
+    def _take_as_written(self, table: Table, zone: tzinfo) -> None:
+        """A start with no zone is on the file's clock, which is safe for one local clock only."""
+        fix = "Set `time_zone` at the top of the scenario"
+        if table.options.time_zone:
+            raise InputError("the file has a time zone, but `start_time` has none", fix, table.file)
+        self._file_zones.add(zone)
+        if zone == UTC or len(self._file_zones) > 1:
+            warn(f"{table.file}: the start is taken to be in {zone}, as its times are. {fix}.")
+
+    def stamps(self, table: Table, columns: tuple[str, ...]) -> Timestamps | None:
+        """The timestamps in any columns. Numbers count only near those of the table's own time."""
+        if len(columns) > 1 or (role(table, columns[0]) and not table.is_numeric(columns[0])):
+            return table.times(columns)
         own = self._serial.get(table)
-        if own is None or (stamps := _serial_dates(table, column)) is None:
+        if own is None or (stamps := _serial_dates(table, columns[0])) is None:
             return None
         apart = np.abs(stamps.clock - own.clock) / np.timedelta64(1, "h")
         return None if np.any(apart > _YEAR) else stamps
@@ -140,6 +173,9 @@ class Context:
     def on_the_clock(self, stamps: Timestamps) -> Floats:
         """Hours on the wall clock from the start, or with no start from the first midnight."""
         zone = self.start.tzinfo if self.start else self.zone
+        if zone and (stamps.zone or stamps.offset is not None):
+            stamps = on_day(stamps, self.start) if self.start else stamps
+            stamps = with_offsets(stamps) if stamps.dated else stamps
         hours = clock_hours(stamps, zone) - self.start_clock
         if self.start is None or not stamps.dated:
             return hours
@@ -160,7 +196,10 @@ class Context:
             first = first.astimezone(self.zone) if first.tzinfo else first.replace(tzinfo=self.zone)
         return _midnight(first) if from_midnight else first
 
-    def _numeric_times(self, table: Table, column: str, unit: str | None) -> Floats:
+    def plain_times(self, table: Table, column: str, unit: str | None) -> Floats:
+        """A column of times since the start, in hours."""
+        if (durations := table.durations(column)) is not None:
+            return durations
         unit = unit or time_unit_of(table, column)
         numbers = table.numbers(column)
         hours = convert(numbers, unit, "h") if unit else numbers * self.hours_per_unit
@@ -198,27 +237,20 @@ class Context:
         near += self.start_clock + INSTANT
         quarters, which = np.unique(np.floor(4 * near), return_inverse=True)
         midnight = _midnight(start)
-        offsets = np.array([_utc_offset(midnight + q * _HOUR / 4) for q in quarters.tolist()])
-        gained: Floats = offsets[which].reshape(wall.shape) - _utc_offset(start)
+        offsets = np.array([utc_offset(midnight + q * ONE_HOUR / 4) for q in quarters.tolist()])
+        gained: Floats = offsets[which].reshape(wall.shape) - utc_offset(start)
         return wall - gained
-
-
-def time_unit_of(table: Table, column: str) -> str | None:
-    """The unit in a time column's header: "time [s]", "time_h" or "minutes"."""
-    ending = str(column).lower().replace(" ", "_").rpartition("_")[2]
-    return table.unit(column) or (ending if ending in _UNIT_ENDINGS else None)
 
 
 def _serial_dates(table: Table, column: str) -> Timestamps | None:
     """The dates in a column of numbers that could all be spreadsheet days, or all Unix seconds."""
     try:
-        return None if np.isnan(table.numbers(column)).all() else table.times(column)
+        if np.isnan(table.numbers(column)).all():
+            return None
+        table.cell_times(column)
     except InputError:
         return None
-
-
-def _utc_offset(moment: datetime) -> float:
-    return (moment.utcoffset() or timedelta()) / _HOUR
+    return table.times([column])
 
 
 def _time_of_day(clock: time) -> float:
@@ -232,8 +264,8 @@ def _midnight(moment: datetime) -> datetime:
 def _moment(stamps: Timestamps, row: int) -> datetime:
     moment: datetime = stamps.clock[row].item()
     if stamps.offset is None:
-        return moment
-    return moment.replace(tzinfo=timezone(float(stamps.offset[row]) * _HOUR))
+        return moment.replace(tzinfo=stamps.zone)
+    return moment.replace(tzinfo=timezone(float(stamps.offset[row]) * ONE_HOUR))
 
 
 def _needs_start(what: str) -> InputError:

@@ -7,8 +7,9 @@ from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
-from hybridagg.files.dates import parse_start_time, parse_time_zone
+from hybridagg.files.dates import parse_start_time
 from hybridagg.files.documents import Section, read_toml
+from hybridagg.files.zones import parse_time_zone
 from hybridagg.load.reader import FORMAT, load_from, read_load
 from hybridagg.load.system import Load
 from hybridagg.plugins import find_declaration, is_name

@@ -55,7 +55,7 @@ def read_impulses(section: Section, key: str, context: Context) -> Impulses:
     kind = one_of(spec, "at", "file")
     period = read_period(spec, context)
     if kind == "file":
-        series = read_series(spec, key, None, context, period is not None)
+        series = read_series(spec, key, None, context, period is not None, events=True)
         given = ~np.isnan(series.values)  # An empty cell is no broadcast.
         times, values = series.times[given], series.values[given]
     else:

@@ -1,6 +1,5 @@
 """A series in a table: finding its times and values, and the rules for untidy ones."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,15 +10,17 @@ from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
 from hybridagg.files.tables import Table
 from hybridagg.files.weather import is_weather_file
-from hybridagg.scenario.columns import column_values, named_column
-from hybridagg.scenario.context import FILE_KEYS, Context, time_unit_of
+from hybridagg.scenario.columns import column_values, ignored_columns, listing, named_column
+from hybridagg.scenario.context import FILE_KEYS, Context
 from hybridagg.scenario.keys import length_of_time, where
+from hybridagg.scenario.mixed_series import check_one_series
 from hybridagg.scenario.signals import INSTANT
+from hybridagg.scenario.timing import find_times, series_times, usual_step, warn_of_unused
 
-SERIES_KEYS = (*FILE_KEYS, "column", "time", "time_unit", "step")
-_CALENDAR_HEADER = re.compile(r"(date|time|date\W?_?time|time\W?_?stamp)", re.IGNORECASE)
-_REGULAR_SHARE = 0.6
-"""A series is regular, and so can have gaps, if this share of its intervals are alike."""
+SERIES_KEYS = (*FILE_KEYS, "column", "time", "time_unit", "time_marks", "step", "ignore")
+_MISSING_CODES = (-99999, -9999.9, -9999, -9900, -999.9, -999, 999.9, 9999.9)
+_DOUBTFUL_CODES = (-99.9, -99, 999, 9999, 99999)
+"""People also write these for no limit."""
 
 
 @dataclass(frozen=True)
@@ -32,67 +33,70 @@ class Series:
 
 
 def read_series(
-    spec: Section, name: str, unit: str | None, context: Context, repeating: bool
+    spec: Section,
+    name: str,
+    unit: str | None,
+    context: Context,
+    repeating: bool,
+    events: bool = False,
 ) -> Series:
     file = spec.data["file"]
-    is_path = isinstance(file, str | Path)
-    if is_path and "header" not in spec.data and is_weather_file(context.folder / file):
+    is_laid_out = "header" in spec.data or isinstance(spec.data.get("time"), list)
+    if isinstance(file, str | Path) and not is_laid_out and is_weather_file(context.folder / file):
         fix = f'Give it in a table of its own, [weather], with file = "{file}"'
         raise spec.error("file", "this is a weather file, with its own hours and codes", fix)
     table = context.table(spec)
-    time_column = None
+    time_columns: tuple[str, ...] = ()
     if "step" not in spec.data:
-        time_column = _time_column(spec, table, context)
-        with spec.at("time"):
-            given_unit = spec.text("time_unit", "") or None
-            times = context.instants(table, time_column, given_unit, repeating)
-    elif "time" in spec.data or "time_unit" in spec.data:
+        time_columns = find_times(spec, table, context)
+        times = series_times(spec, table, time_columns, context, repeating, events)
+    elif spec.data.keys() & {"time", "time_unit", "time_marks"}:
         raise spec.error("step", "the rows have both a `step` and a `time`", "Keep one of them")
     else:
         times = np.arange(table.rows, dtype=np.float64)
         times *= length_of_time(spec, "step", context.hours_per_unit)
-    column = _value_column(spec, table, name, time_column)
-    values = column_values(spec, table, column, unit)
+    column = _value_column(spec, table, name, time_columns)
+    values = _without_codes(spec, table, column, column_values(spec, table, column, unit))
     timed = np.isfinite(times)
     if len(untimed := np.flatnonzero(~timed & ~np.isnan(values))):
         cause = f"the row has a value in '{column}' but no time"
         raise InputError(cause, "Give it one, or delete it", table.file, table.place(untimed[0]))
+    picked = (table.column(str(name)) for name in table.options.where or ())
+    check_one_series(
+        table, times, values, {column, *time_columns, *picked, *ignored_columns(spec, table)}
+    )
+    warn_of_unused(spec, table, time_columns, times, context)
     return Series(table, times, values)
 
 
-def _time_column(spec: Section, table: Table, context: Context) -> str:
-    if "time" in spec.data:
-        return named_column(spec, "time", table)
-    if (column := table.find("time_h")) is not None:
-        return column
-    # A column is taken unasked only if both its name and its contents leave no doubt.
-    found = [c for c in table.columns if _CALENDAR_HEADER.match(c)]
-    if len(found) == 1 and (
-        "time_unit" in spec.data
-        or time_unit_of(table, found[0])
-        or context.holds_dates(table, found[0], None)
-    ):
-        return found[0]
-    raise spec.error(
-        "time",
-        f"it is not clear which column of {table.file} holds the time, or in what unit",
-        f'Add time = "..." with one of {_listing(table)} (and time_unit, if it holds plain '
-        'numbers), or step = "1 h" for evenly spaced rows',
-    )
-
-
-def _value_column(spec: Section, table: Table, name: str, time_column: str | None) -> str:
+def _value_column(spec: Section, table: Table, name: str, time_columns: tuple[str, ...]) -> str:
     if "column" in spec.data:
         return named_column(spec, "column", table)
-    others = [column for column in table.columns if column != time_column]
+    others = [column for column in table.columns if column not in time_columns]
     if (column := others[0] if len(others) == 1 else table.find(name)) is None:
         cause = f"it is not clear which column of {table.file} holds the values"
-        raise spec.error("column", cause, f'Add column = "..." with one of {_listing(table)}')
+        raise spec.error("column", cause, f'Add column = "..." with one of {listing(table)}')
     return column
 
 
-def _listing(table: Table) -> str:
-    return ", ".join(f"'{column}'" for column in table.columns[:20])
+def _without_codes(spec: Section, table: Table, column: str, values: Floats) -> Floats:
+    """A code such as -999 stands for no value, if it lies far from all the other numbers."""
+    if "missing" in spec.data or not table.is_numeric(column):
+        return values
+    numbers = table.numbers(column)
+    is_code = np.isin(numbers, _MISSING_CODES + _DOUBTFUL_CODES)
+    if not is_code.any() or not len(others := np.abs(numbers[~is_code & np.isfinite(numbers)])):
+        return values
+    is_code &= np.abs(numbers) > 2 * others.max()
+    is_missing = is_code & np.isin(numbers, _MISSING_CODES)
+    for found, meaning in ((is_missing, "a missing value"), (is_code & ~is_missing, "a number")):
+        if found.any():
+            code = f"{numbers[found][0]:g}"
+            warn(
+                f"{table.file}: {table.place(found.argmax())}: {code} in '{column}' is taken for "
+                f"{meaning}. Set missing = [{code}] if it is a code, or missing = [] if it is not."
+            )
+    return np.where(is_missing, np.nan, values)
 
 
 def tidy_series(
@@ -104,7 +108,7 @@ def tidy_series(
         raise spec.error("column", f"{series.table.file} has no values", "Name a filled column")
     rows = rows[np.argsort(series.times[rows], kind="stable")]
     times = series.times[rows]
-    step, regular = _usual_step(series.times)
+    step, regular = usual_step(series.times)
     if period is None:
         _check_cover(spec, times[0], times[-1], step, duration, linear)
         first = times[max(int(times.searchsorted(INSTANT, side="right")) - 1, 0)]
@@ -116,7 +120,8 @@ def tidy_series(
         earlier, later = (series.table.place(row) for row in rows[clash[0] : clash[0] + 2])
         raise InputError(
             f"the row has the same time as {earlier}, but another value",
-            "Keep one of them; if the clocks went back here, give the scenario a `time_zone`",
+            "Keep one of them. If the clocks went back here, give the scenario a `time_zone`; if "
+            'more columns make up the time, list them, as in time = ["Date", "Hour"]',
             series.table.file,
             later,
         )
@@ -126,16 +131,6 @@ def tidy_series(
     return times, values
 
 
-def _usual_step(times: Floats) -> tuple[float, bool]:
-    """The median interval between rows, and whether the series keeps to it."""
-    intervals = np.diff(np.unique(times[np.isfinite(times)]))
-    if not len(intervals):
-        return 0.0, False
-    step = float(np.sort(intervals)[(len(intervals) - 1) // 2])
-    alike = int(np.count_nonzero(np.abs(intervals - step) <= 0.1 * step))
-    return step, alike >= max(_REGULAR_SHARE * len(intervals), 3)
-
-
 def _check_cover(
     spec: Section, first: float, last: float, step: float, duration: float, linear: bool
 ) -> None:
@@ -143,14 +138,22 @@ def _check_cover(
     if not isinstance(extend, bool):
         raise spec.error("extend", "it is neither true nor false", "Write extend = true")
     late, early = first, duration - last
-    if extend or max(late, early - (0 if linear else step)) <= 1e-4:
+    if max(late, early - (0 if linear else step)) <= 1e-4:
         return
     span = f"the series runs from {first:g} h to {last:g} h, but the run from 0 h to {duration:g} h"
+    # A series that lies wholly apart from the run has more likely been misread than cut short.
+    if max(first - duration, -last) > step + 1e-4:
+        fix = "Check start_time, and the keys `time`, `time_unit`, `date_order` and `time_zone`"
+        if not extend:
+            raise spec.error("file", span, fix)
+        warn(f"{where(spec)}{span}, so one value fills all of it. {fix}.")
+    if extend:
+        return
     # A held value is a setting that stays until it is changed, so such a series may end early.
     if max(late, early if linear or last < 0 else 0) > step + 1e-4:
         fix = (
-            "Give a longer series, or another start_time or duration; or add `repeat`, or "
-            "extend = true to keep the first and last values"
+            "Check start_time, duration and the file's `time_zone`. If they are right, give a "
+            "longer series, `repeat`, or extend = true to keep the first and last values"
         )
         raise spec.error("file", span, fix)
     warn(f"{where(spec)}{span}; its nearest value fills the rest. Add extend = true to accept it.")

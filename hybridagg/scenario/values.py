@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
-from hybridagg.errors import InputError, suggest
+from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.documents import Section
+from hybridagg.files.header_words import is_duration, side
 from hybridagg.files.quantities import is_quantity, to_number
 from hybridagg.files.tables import Table
+from hybridagg.files.time_columns import joined, role
 from hybridagg.load.distributions import is_distribution, parse_distribution
 from hybridagg.load.expressions import parse_expression
 from hybridagg.load.kernels import Kernel
@@ -22,6 +24,7 @@ from hybridagg.scenario.columns import (
     column_values,
     count_column,
     find_sources,
+    ignored_columns,
     read_counts,
 )
 from hybridagg.scenario.context import Context
@@ -147,21 +150,44 @@ def read_rows(
             "header",
         )
     with section.at("file"):
-        columns = {n: _values(table, n, s, units, context) for n, s in sources.items()}
+        columns = {
+            name: column_values(source.spec, table, source.column, units[name])
+            if name in units
+            else _helper_values(section, table, source, sources.values(), context)
+            for name, source in sources.items()
+        }
     return Rows(keys, recipe, table, sources, columns, read_counts(table, counted_by), counted_by)
 
 
-def _values(
-    table: Table, name: str, source: Source, units: Mapping[str, str | None], context: Context
+def _helper_values(
+    section: Section, table: Table, source: Source, read: Collection[Source], context: Context
 ) -> Floats:
-    if name in units:
-        return column_values(source.spec, table, source.column, units[name])
+    """A column that only expressions read. Times count in the load's time unit."""
     if "unit" in source.spec.data:
         fix = "Remove it, and convert the numbers in the expression that reads them"
         raise source.spec.error("unit", "a helper has no declared unit to convert to", fix)
-    if (stamps := context.stamps(table, source.column)) is None:
-        return table.numbers(source.column)
-    # Timestamps count in the load's time unit, so that `departure - arrival` is a stay.
+    column, header = source.column, table.header(source.column)
+    hours = table.durations(column)
+    if hours is not None and (is_duration(header) or (np.nanmax(hours) > 24 and not side(header))):
+        return hours / context.hours_per_unit
+    columns: tuple[str, ...] = (column,)
+    timed = {c for s in read if role(table, c := s.column) and not table.is_numeric(c)}
+    # With no calendar or on a folded one, only a difference of two dates means anything.
+    if column in timed and (len(timed) > 1 or (context.start and "fold" not in section.data)):
+        columns = joined(table, column, timed | ignored_columns(section, table))
+    if (stamps := context.stamps(table, columns)) is None:
+        return table.numbers(column)
+    if (
+        not stamps.dated
+        and context.start
+        and context.start_clock
+        and len(timed) == 1
+        and not side(header)
+    ):
+        warn(
+            f"{table.file}: '{column}' is read as a time of day, and counts from the start. If it "
+            "is a duration, put that word in its name, or map it to a state or a parameter."
+        )
     return context.hours_between(stamps) / context.hours_per_unit
 
 

@@ -165,3 +165,78 @@ def test_published_files_give_a_whole_year(shared, name, hour, celsius):
     for series in weather.series.values():
         assert series.hours[0] <= 0 and series.hours[-1] >= 8760
         assert np.isfinite(series.values).all()
+
+
+def test_pvgis_epw_is_in_utc_with_its_irradiance_offset(tmp_path):
+    path = epw(tmp_path / "a.epw", moments(JULY, 24), range(24))
+    text = path.read_text().replace("60,0,0,0", "60,0,1,0")
+    path.write_text(
+        text.replace("COMMENTS,\nDATA", "COMMENTS 2,Irradiance Time Offset (h):-0.8333\nDATA")
+    )
+    weather = read_weather(path, parse_start_time("2019-07-01 11:10", "UTC"), 2)
+    assert at(weather, "ghi", [0, 1, 2]) == pytest.approx([0, 100, 0], abs=1e-6)
+    assert at(weather, "outdoor_temperature", 50 / 60) == pytest.approx(12)
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [",.", ";,"])
+def test_pvgis_csv_agrees_with_pvlib(tmp_path, delimiter, mark):
+    lines = ["Latitude (decimal degrees): 45.000", "Longitude (decimal degrees): 8.000"]
+    lines += ["Elevation (m): 250.0", "Irradiance Time Offset (h): 0.25", "month,year"]
+    lines += [f"{month},{2005 + month}" for month in range(1, 13)]
+    lines.append("time(UTC),T2m,RH,G(h),Gb(n),Gd(h),IR(h),WS10m,WD10m,SP")
+    for t in moments(datetime(2001, 1, 1), 8760):
+        lines.append(f"{2005 + t.month}{t:%m%d:%H%M},{t.day}.5,50.0,{t.hour}.0,0.0,0.0,1,2,3,4")
+    lines += ["", "T2m: 2-m air temperature (degree Celsius)", "", "PVGIS (c) A, 2001-2025"]
+    (path := tmp_path / "a.csv").write_text(text := "\n".join(lines))
+    frame, _ = pytest.importorskip("pvlib.iotools").read_pvgis_tmy(path)
+    path.write_text(text.replace(",", delimiter).replace(".", mark))
+    weather = read_weather(path, parse_start_time("2023-01-01 01:00", "Europe/Rome"), 8760)
+    assert weather.site == Site(45, 8, 0)
+    assert at(weather, "outdoor_temperature", np.arange(8760)) == frame["temp_air"].tolist()
+    assert at(weather, "ghi", np.arange(8760) + 0.25) == frame["ghi"].tolist()
+    with pytest.warns(ResultWarning, match="taken to be in UTC"):
+        read_weather(path, JULY, 1)
+
+
+@pytest.mark.parametrize(("ending", "sun"), [("", 300), ("_instant", 250)])
+def test_open_meteo_csv(tmp_path, ending, sun):
+    (path := tmp_path / "a.csv").write_text(
+        "latitude,longitude,elevation,utc_offset_seconds,timezone,timezone_abbreviation\n"
+        "50.0,10.0,100.0,7200,Europe/Berlin,GMT+2\n\n"
+        f"time,temperature_2m (°F),wind_speed_10m (km/h),shortwave_radiation{ending} (W/m²)\n"
+        "2025-07-14T11:00,50,36,100\n2025-07-14T12:00,68,36,200\n2025-07-14T13:00,86,36,300\n",
+        encoding="utf-8",
+    )
+    weather = read_weather(path, parse_start_time("2025-07-14 10:00", "UTC"), 1)
+    assert weather.site == Site(50, 10, 2) and not is_weather_file(path)
+    assert at(weather, "outdoor_temperature", [0, 1]) == pytest.approx([20, 30])
+    assert at(weather, "wind_speed", 0) == pytest.approx(10)
+    assert at(weather, "ghi", 0.5) == sun
+
+
+def test_a_typical_year_with_one_year_on_every_row(tmp_path):
+    year = moments(datetime(2017, 1, 1), 8760)
+    path = epw(tmp_path / "a.epw", year, [t.month for t in year])
+    with pytest.warns(ResultWarning, match="outside 2017"):
+        assert at(read_weather(path, JULY, 24), "outdoor_temperature", 12) == 7
+    path.write_text(path.read_text().replace("Made up", "TMYx"))
+    weather = read_weather(path, datetime(2023, 12, 31), 48)
+    assert at(weather, "outdoor_temperature", [12, 36]) == [12, 1]
+
+
+def test_a_leap_year_without_29_february(tmp_path):
+    days = [t for t in moments(datetime(2020, 2, 27), 96) if t.day != 29]
+    path = nsrdb(tmp_path / "a.csv", days, [f"{t.day},0,0,0,0" for t in days])
+    with pytest.warns(ResultWarning, match="no 29 February"):
+        weather = read_weather(path, datetime(2020, 2, 28), 72)
+    assert at(weather, "outdoor_temperature", [12, 36, 60]) == [28, 28, 1]
+    assert at(read_weather(path, None, 24), "outdoor_temperature", 12) == 27
+
+
+def test_a_header_with_a_bracket_too_many(tmp_path):
+    (path := tmp_path / "a.csv").write_text(
+        "0,Anytown,NA,-5,44.0,-73.0,40\n"
+        "Date (MM/DD/YYYY),Time (HH:MM),GHI (W/m^2),DNI (W/m^2)),DHI (W/m^2)\n"
+        "07/01/2021,12:00,400,0,400\n07/01/2021,13:00,400,0,400\n"
+    )
+    assert at(read_weather(path, None, 2), "solar_irradiance", 0.5) == pytest.approx(240)
