@@ -1,6 +1,7 @@
-"""What the words in a column's name say of time."""
+"""What a column's header says: its name, its unit, and its words for time."""
 
 import re
+import unicodedata
 from functools import lru_cache
 
 PARTS = ("year", "month", "day", "yearday", "hour", "minute", "second")
@@ -26,13 +27,17 @@ _ENDS = {"end", "stop", "to", "until", "bis", "ende", "fin"}
 _DEPARTURES = {"departure", "plugout", "unplug"}
 _DURATIONS = {"duration", "elapsed", "length", "stay", "dwell", "dauer", "durée", "total", "idle"}
 _DURATIONS |= {"charging", "charge", "connected", "parked", "parking"}
+_HEADER = re.compile(r"(.+?) ?(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
+_UNIT_WITHIN = re.compile(r" \[([^\[\] ]+/[kM]Wh|[kM]Wh?|°[CF])\] ")
+_MAX_HEADER_LENGTH = 200
+_DATE_PATTERN = re.compile(r"([dmy])\1*\W([dmy])\2*\W([dmy])", re.IGNORECASE)
 _BOUNDARY = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|_")
 _RUN_TOGETHER = re.compile(r"\b(interval|period)?(start|end|stop)(date|time)")
 
 
 @lru_cache(maxsize=1024)
 def _words(header: str) -> tuple[str, ...]:
-    text = _RUN_TOGETHER.sub(r"\1 \2 \3", _BOUNDARY.sub(" ", header[:200]).lower())
+    text = _RUN_TOGETHER.sub(r"\1 \2 \3", _BOUNDARY.sub(" ", header[:_MAX_HEADER_LENGTH]).lower())
     return tuple(re.findall(r"[^\W\d]+", re.sub(r"\bplug[ -](?=in|out)", "plug", text)))
 
 
@@ -67,3 +72,28 @@ def ends_interval(header: str, surely: bool = False) -> bool:
 
 def is_duration(header: str) -> bool:
     return side(header) is None and not _DURATIONS.isdisjoint(_words(header))
+
+
+def split_header(header: str) -> tuple[str, str | None]:
+    """The name and the unit in "Dry-bulb (C)" or "floor_area [m2]"."""
+    plain = header.translate(str.maketrans("（）［］", "()[]"))
+    if len(plain) > _MAX_HEADER_LENGTH:
+        return header, None
+    if plain.endswith("))") and plain.count(")") > plain.count("("):
+        plain = plain[:-1]
+    if not (match := _HEADER.fullmatch(plain)):
+        within = _UNIT_WITHIN.search(plain)
+        return header, within[1] if within else None
+    unit = (match[2] or match[3] or "").strip()
+    return match[1], None if unit in ("", "-") else unit
+
+
+def name_key(name: str) -> str:
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def order_in(header: str) -> str | None:
+    """The order in a header such as "Date (MM/DD/YYYY)"."""
+    match = _DATE_PATTERN.search(header[:_MAX_HEADER_LENGTH])
+    order = "".join(match.groups()).lower() if match else None
+    return order if order in ("dmy", "mdy", "ymd") else None

@@ -9,10 +9,14 @@ from hybridagg.errors import InputError
 from hybridagg.files.header_words import side, time_part
 from hybridagg.files.numerals import is_bare_number, is_missing, read_numeral
 from hybridagg.files.quantities import is_known_unit
-from hybridagg.files.stamp_forms import read_stamp
+from hybridagg.files.stamp_forms import lacks_year, read_stamp
 
 HEAD_ROWS = 100
 """The header is looked for among this many rows."""
+
+UNNAMED_TIME = "time"
+"""The name for a first column of times that the header leaves out."""
+_PRICE = re.compile(r"(?:[$€£¥¢]|ct|USD|EUR|GBP)(?:/\w+)?")
 
 Row: TypeAlias = Sequence[Any]
 """Text, or a workbook's numbers and dates. An empty cell is "", and a blank line has no cells."""
@@ -50,10 +54,11 @@ def find_header(head: Sequence[Row], header: bool | int | None) -> tuple[list[st
         return [], _first_data_row(head, filled)
     names = [" ".join(str(cell).split()) for cell in head[found]]
     names[0] = names[0].removeprefix("# ")
-    if _omits_time(names, [head[index] for index in filled if index > found]):
-        return ["time", *names[: extent(names)]], found + 1
+    is_short = _omits_time(names, [head[index] for index in filled if index > found])
+    names = [UNNAMED_TIME, *names[: extent(names)]] if is_short else names
     if _is_units(head, found + 1):
-        units = (cell.strip(" ()[]") for cell in head[found + 1])
+        units = [cell.strip(" ()[]") for cell in head[found + 1]]
+        units = [""] * (is_short and extent(units) < len(names)) + units
         pairs = zip_longest(names, units, fillvalue="")
         return [_with_unit(name, unit) for name, unit in pairs], found + 2
     return names, found + 1
@@ -93,14 +98,18 @@ def begins_table(above: Row, row: Row, below: Row) -> bool:
 
 def read_facts(above: Sequence[Row]) -> dict[str, str]:
     """What the rows above a header state: as "key: value", side by side, or one under the other."""
-    rows = [[str(cell).strip() for cell in row[: extent(row)]] for row in above]
+    rows = [
+        [str(cell).strip() for cell in row[: extent(row)]]
+        for row in above
+        if not all(map(is_missing, row))
+    ]
     facts: dict[str, str] = {}
     for row, below in zip(rows, [*rows[1:], []], strict=False):
         if len(row) == len(below) > 2 and all(map(is_name, row)):
             facts |= dict(zip(row, below, strict=True))
         elif pair := re.fullmatch(r"\W*(.+?) ?[:=\t]\s*(.+)", "\t".join(row)[:300]):
             facts.setdefault(pair[1], pair[2].replace("\t", ","))
-    return {key.lower(): value for key, value in facts.items()}
+    return {key.lower().replace("_", " "): value for key, value in facts.items()}
 
 
 def _after_metadata(head: Sequence[Row], filled: list[int], header: int) -> list[int]:
@@ -125,12 +134,15 @@ def _after_metadata(head: Sequence[Row], filled: list[int], header: int) -> list
 
 
 def _omits_time(names: list[str], below: list[Row]) -> bool:
-    """Whether each row has a time and then a number for every name, as GridLAB-D writes them."""
-    rows = [row for row in below if len(used_columns(row)) > 1][:20]
-    if not rows or not names[0] or "time" in names or time_part(names[0]) or side(names[0]):
+    """Whether the rows have a time and then a number for every name, as GridLAB-D writes them."""
+    rows = [row for row in below if row and is_stamp(row[0])][:20]
+    if not rows or not names[0] or UNNAMED_TIME in names or time_part(names[0]) or side(names[0]):
         return False
+    if lacks_year(rows[0][0]):
+        return True
     count = extent(names)
-    if not all(extent(r) == count + 1 and is_stamp(r[0]) and is_value(r[count]) for r in rows):
+    rows = [row for row in rows if extent(row) > count]
+    if 2 * len(rows) < min(len(below), 20) or not any(is_value(row[count]) for row in rows):
         return False
     # A decimal comma with no quotes round it also gives a cell too many.
     is_split = all(re.fullmatch(r"-?\d+,\d+", f"{r[count - 1]},{r[count]}") for r in rows)
@@ -151,7 +163,11 @@ def _is_units(head: Sequence[Row], index: int) -> bool:
     if set(texts.values()) == {"-"}:
         return len(row) > 1
     texts = {column: text for column, text in texts.items() if not is_missing(text)}
-    units = {column for column, text in texts.items() if text[0] in "([" or is_known_unit(text)}
+    units = {
+        column
+        for column, text in texts.items()
+        if text[0] in "([" or _PRICE.fullmatch(text) or is_known_unit(text)
+    }
     below = _next_row(head, index)
     is_over_values = any(is_value(below[column]) for column in units if column < len(below))
     return is_over_values and 2 * len(units) >= len(texts)
@@ -191,9 +207,11 @@ def _takes_over(head: Sequence[Row], earlier: int, index: int) -> bool:
     """Whether a row of names makes an equally full one above it a title or a row of groups."""
     below = _next_row(head, index)
     values = [is_value(below[column]) for column in used_columns(below)]
-    if head[index] == head[earlier] or not any(values) or _is_units(head, index):
+    if head[index] == head[earlier] or not any(values):
         return False
-    return not is_filled(head[index - 1]) or (len(values) > 1 and all(values))
+    if not is_filled(head[index - 1]):
+        return True
+    return len(values) > 1 and all(values) and not _is_units(head, index)
 
 
 def _is_detail(head: Sequence[Row], filled: list[int], index: int, used: set[int]) -> bool:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from hybridagg.errors import InputError, warn
 from hybridagg.files.headers import (
     HEAD_ROWS,
+    UNNAMED_TIME,
     Row,
     begins_table,
     extent,
@@ -20,7 +21,7 @@ from hybridagg.files.headers import (
     is_value,
     used_columns,
 )
-from hybridagg.files.stamp_forms import read_stamp
+from hybridagg.files.stamp_forms import lacks_year
 
 MAX_COLUMNS = 20_000
 MAX_CELLS = 30_000_000
@@ -65,15 +66,9 @@ def lay_out(
             others = f" and {len(indices) - 1:,} more" if len(indices) > 1 else ""
             warn(f"{file}: {word} {lines[indices[0]]}{others}: {what}.")
 
-    if (
-        kept
-        and names[:1] == ["time"]
-        and str(rows[first - 1][0]).strip("# ") == "".join(names[1:2])
-    ):
-        # Only GridLAB-D's own stamps make it certain that the first column has no name.
-        stamp = read_stamp(rows[kept[0]][0])
+    if kept and _is_renamed(names, rows[:first]) and not lacks_year(rows[kept[0]][0]):
         doubt = "one name too few, so the first column is taken to have none; name every column"
-        report([] if stamp and stamp.order == "md" else [first - 1], doubt)
+        warn(f"{file}: the header has {doubt}.")
     if (end := _next_table(rows, kept, names)) is not None:
         report(kept[end:], "left out as another table, which `header` can choose")
         rows, kept = rows[: kept[end]], kept[:end]
@@ -121,6 +116,12 @@ def check_size(rows: int, columns: int, max_cells: int = MAX_CELLS) -> None:
         raise InputError(f"the table has more than {MAX_COLUMNS:,} columns", fix)
     if rows * columns > max_cells:
         raise InputError(f"the table has more than {max_cells:,} cells", fix)
+
+
+def _is_renamed(names: list[str], above: list[Row]) -> bool:
+    """Whether the first name is not the file's own."""
+    firsts = (str(row[0]) for row in above[-2:] if row)
+    return names[:1] == [UNNAMED_TIME] and not any(UNNAMED_TIME in first for first in firsts)
 
 
 def _next_table(rows: list[Row], kept: list[int], names: list[str]) -> int | None:

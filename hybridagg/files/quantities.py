@@ -4,7 +4,6 @@ import math
 import numbers
 import re
 from functools import cache, lru_cache
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
+from hybridagg.files.currencies import in_currency
 from hybridagg.files.spelling import Powers, as_difference, collect, format_unit, parse_unit
 
 __all__ = ["convert"]
@@ -28,18 +28,6 @@ _SIZES = {
 }
 # Their prefix means a thousand in the heating trade and a million in SI, or their case is lost.
 _AMBIGUOUS = {"(?i:mbtu.*)": "'kBtu' or 'MMBtu'", "mw": "'MW'", "mwhs?": "'MWh'"}
-# A sign or a word, the currencies that it can stand for, and its worth in them.
-_DOLLARS = ("usd", "cad", "aud", "nzd", "sgd")
-_CURRENCIES = {
-    **dict.fromkeys(("$", "dollar", "dollars"), (_DOLLARS, 1.0)),
-    **dict.fromkeys(("€", "euro", "euros"), (("eur",), 1.0)),
-    **dict.fromkeys(("¢", "ct", "cent", "cents"), ((*_DOLLARS, "eur"), 0.01)),
-    **dict.fromkeys(("p", "pence"), (("gbp",), 0.01)),
-    **{code: ((code,), 1.0) for code in (*_DOLLARS, "eur", "gbp", "jpy", "cny")},
-    "us$": (("usd",), 1.0),
-    "£": (("gbp",), 1.0),
-    "¥": (("jpy", "cny"), 1.0),
-}
 _REVOLUTIONS = ("turn", "revolutions_per_minute", "revolutions_per_second")
 _METRIC = {
     "degF": "degC",
@@ -219,7 +207,7 @@ def _conversion(from_unit: str, to_unit: str) -> tuple[float, float, float, floa
     if new in ("degC", "degF"):
         kind = "a temperature difference, not" if old.startswith("delta_") else "not"
         raise InputError(f"'{from_unit}' is {kind} a temperature", "Give it in degC, degF or K")
-    source, worth = _in_currency(source, target)
+    source, worth = in_currency(source, target)
     above = [(as_difference(name), power) for name, power in source]
     if ratio := _ratio(collect(above + [(name, -power) for name, power in target])):
         return 0, worth * ratio[0], ratio[1], 0
@@ -228,17 +216,6 @@ def _conversion(from_unit: str, to_unit: str) -> tuple[float, float, float, floa
         raise InputError(f"the value is in '{from_unit}', but no unit is declared for it", fix)
     fix = f"Give it in {to_unit}, or in another unit of the same kind"
     raise InputError(f"'{from_unit}' cannot be converted to '{to_unit}'", fix)
-
-
-def _in_currency(source: Powers, target: Powers) -> tuple[Powers, float]:
-    """`source` with its currency spelt as `target` spells it, and the factor that this takes."""
-    for (old, power), (new, wanted) in product(source, target):
-        old_codes, old_worth = _CURRENCIES.get(old.lower(), ((), 1))
-        new_codes, new_worth = _CURRENCIES.get(new.lower(), ((), 1))
-        if power == wanted and set(old_codes) & set(new_codes):
-            spelt = tuple((new if name == old else name, each) for name, each in source)
-            return spelt, (old_worth / new_worth) ** power
-    return source, 1.0
 
 
 def _ratio(powers: Powers) -> tuple[float, float] | None:

@@ -14,7 +14,9 @@ from hybridagg.files.text import read_text
 
 MAX_JSON_BYTES = 100_000_000
 
-_OPENING = re.compile(rb'[\xef\xbb\xbf\xff\xfe]*\s*(?:\{\s*["}]|\[\s*[\[{\]])')
+_OPENING = re.compile(
+    rb'[\xef\xbb\xbf\xff\xfe]*\s*(?:(?://|```).*\n)*+\s*(?:\{\s*["}]|\[\s*[\[{\]])'
+)
 
 
 def is_json(opening: bytes) -> bool:

@@ -134,6 +134,12 @@ def _in_zone(table: Table, columns: Sequence[str], stamps: Timestamps) -> Timest
             return _in_zones(stamps, table.texts(column), own)
         if zone is None and "local" not in header_words(" ".join(headers)):
             zone = zone_in_notes(table.facts, table.notes, own)
+            stated = [value for key, value in table.facts.items() if is_zone_key(key)]
+            if own and not zone and stated and "local" not in stated[0].lower():
+                warn(
+                    f"{table.file}: its zone '{stated[0]:.60}' is not known, so the times are "
+                    f"taken to be in {own}. Set `time_zone` beside the file."
+                )
     except InputError as error:
         raise error.at(table.file) from None
     if zone and own and stamps.dated:

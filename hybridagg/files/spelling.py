@@ -66,6 +66,7 @@ _REWRITES = (
     (r"\b(?:sq|square)[ ._]+([a-z]+)\.?", r"\1^2"),
     (r"\b(?:cu|cubic)[ ._]+([a-z]+)\.?", r"\1^3"),
     (r"\bper\b", "/"),
+    (r"\b(?-i:M)wh\b", "MWh"),
     (r"\bmp/h\b", "mph"),
     (r"% ?rh\b", "%"),
     (r"\*\*", "^"),

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import date, time, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from hybridagg.files.zones import ABBREVIATIONS
@@ -73,6 +74,11 @@ def read_interval(cell: object) -> Stamp | None:
     return _moment(ends[1]) if ends and _moment(ends[2]) else None
 
 
+def lacks_year(cell: object) -> bool:
+    stamp = read_stamp(cell)
+    return stamp is not None and stamp.order == "md"
+
+
 def _tidy(cell: object) -> str:
     text = cell.isoformat() if isinstance(cell, date | time) else cell
     if not isinstance(text, str) or len(text) > _MAX_LENGTH:
@@ -127,6 +133,7 @@ def _date_fields(match: re.Match[str]) -> tuple[tuple[int, int, int], str | None
     return ((a, b, c), order) if is_date else None
 
 
+@lru_cache(maxsize=2048)  # The same times come round each day.
 def _time_fields(text: str) -> tuple[float, float | None, str | None] | None:
     if not (match := _TIME.fullmatch(text)):
         return None

@@ -106,6 +106,8 @@ def _has_ends_for_offsets(stamps: list[Stamp]) -> bool:
 
 
 def _offsets(stamps: list[Stamp], zone: tzinfo | None) -> list[float]:
+    if all(stamp.offset is None and stamp.zone is None for stamp in stamps):
+        return []
     offsets, named = [], dict[str, float]()
     for row, stamp in enumerate(stamps):
         if stamp.zone and stamp.zone not in named:

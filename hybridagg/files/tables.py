@@ -1,7 +1,6 @@
 """The one table reader: named columns of numbers and times, from whatever a user brings."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -18,6 +17,7 @@ from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.dates import Timestamps
 from hybridagg.files.delimited import HEAD_BYTES, read_delimited
 from hybridagg.files.frames import read_frame, read_parquet
+from hybridagg.files.header_words import name_key, order_in, split_header
 from hybridagg.files.headers import read_facts
 from hybridagg.files.layout import Cells, Grid
 from hybridagg.files.numerals import (
@@ -41,10 +41,6 @@ from hybridagg.files.workbooks import read_workbook
 
 __all__ = ["Table", "TableOptions", "read_table"]
 
-_HEADER = re.compile(r"(.+?) ?(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))")
-_UNIT_WITHIN = re.compile(r" \[([^\[\] ]+/[kM]Wh|[kM]Wh?|°[CF])\] ")
-_MAX_HEADER_LENGTH = 200
-_DATE_PATTERN = re.compile(r"([dmy])\1*\W([dmy])\2*\W([dmy])", re.IGNORECASE)
 _SAMPLE_CELLS = 5000
 _DETECT = TableOptions()
 
@@ -90,10 +86,10 @@ class Table:
         if not (grid.rows and grid.headers):
             raise InputError("the table has no rows of data", "Check that it was saved whole", file)
         self._grid, self._year = grid, year or TYPICAL_YEAR
-        self._parts = [_split_header(header) for header in grid.headers]
-        uses = Counter(_key(name) for name, _ in self._parts)
+        self._parts = [split_header(header) for header in grid.headers]
+        uses = Counter(name_key(name) for name, _ in self._parts)
         self.columns = tuple(
-            name if uses[_key(name)] == 1 else header
+            name if uses[name_key(name)] == 1 else header
             for (name, _), header in zip(self._parts, grid.headers, strict=True)
         )
         """Names without their unit, unless only the unit tells two apart."""
@@ -126,7 +122,7 @@ class Table:
 
     @cached_property
     def facts(self) -> dict[str, str]:
-        """What those lines state, under keys in lower case."""
+        """What those lines state, under keys in lower case and with no underscores."""
         return read_facts(self._grid.above)
 
     def first(self, column: str) -> object:
@@ -182,7 +178,7 @@ class Table:
                 elif isinstance(cells, np.ndarray) or is_bare_number(first_present(cells)):
                     found = read_serials(self._read_numbers(index))
                 else:
-                    order = self.options.date_order or _order_in(self._grid.headers[index])
+                    order = self.options.date_order or order_in(self._grid.headers[index])
                     zone = self.options.zone or self.scenario_zone
                     found = read_stamps(cells, order, zone, self._year)
             self._times[index] = Timestamps(file=self.file, place=self.place, **found._asdict())
@@ -201,7 +197,7 @@ class Table:
     def _find(self, name: str) -> int | None:
         matches = [index for index, column in enumerate(self.columns) if column == name]
         if not matches:
-            matches = self._spellings.get(_key(name), [])
+            matches = self._spellings.get(name_key(name), [])
         if len(matches) > 1:
             both = " and ".join(f"'{self._grid.headers[index]}'" for index in matches[:2])
             fix = "Rename one of them, or give the whole header if they differ"
@@ -220,7 +216,7 @@ class Table:
     def _spellings(self) -> dict[str, list[int]]:
         spellings: dict[str, list[int]] = {}
         for index, header in enumerate(self._grid.headers):
-            for key in {_key(header), _key(self._parts[index][0])}:
+            for key in {name_key(header), name_key(self._parts[index][0])}:
                 spellings.setdefault(key, []).append(index)
         return spellings
 
@@ -277,31 +273,6 @@ class Table:
         tops = map(self._top, range(len(self.columns)))
         texts = (cells for cells in tops if not isinstance(cells, np.ndarray))
         return shown_marks(cell for cells in texts for cell in cells[:rows])
-
-
-def _split_header(header: str) -> tuple[str, str | None]:
-    """The name and the unit in "Dry-bulb (C)" or "floor_area [m2]"."""
-    plain = header.translate(str.maketrans("（）［］", "()[]"))
-    if len(plain) > _MAX_HEADER_LENGTH:
-        return header, None
-    if plain.endswith("))") and plain.count(")") > plain.count("("):
-        plain = plain[:-1]
-    if not (match := _HEADER.fullmatch(plain)):
-        within = _UNIT_WITHIN.search(plain)
-        return header, within[1] if within else None
-    unit = (match[2] or match[3] or "").strip()
-    return match[1], None if unit in ("", "-") else unit
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", name).casefold())
-
-
-def _order_in(header: str) -> str | None:
-    """The order in a header such as "Date (MM/DD/YYYY)"."""
-    match = _DATE_PATTERN.search(header[:_MAX_HEADER_LENGTH])
-    order = "".join(match.groups()).lower() if match else None
-    return order if order in ("dmy", "mdy", "ymd") else None
 
 
 def _ends_in_total(values: Floats) -> bool:

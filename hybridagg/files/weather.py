@@ -14,7 +14,8 @@ from hybridagg.errors import InputError, warn
 from hybridagg.files.dates import Timestamps
 from hybridagg.files.stamps import HOUR, TYPICAL_YEAR, Clock, as_timedelta
 from hybridagg.files.sun import sun_positions, window_irradiance
-from hybridagg.files.weather_formats import Record, Site, is_weather_file, read_record
+from hybridagg.files.weather_formats import is_weather_file, read_record
+from hybridagg.files.weather_record import Record, Site
 
 __all__ = ["Series", "Site", "Weather", "is_weather_file", "read_weather"]
 

@@ -3,12 +3,11 @@
 import csv
 import io
 import math
-import numbers
 import re
 import unicodedata
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import replace
 from itertools import product
 from os import PathLike
 
@@ -22,19 +21,10 @@ from hybridagg.files.quantities import convert
 from hybridagg.files.stamps import HOUR, Clock, as_timedelta
 from hybridagg.files.tables import Table, TableOptions, read_table
 from hybridagg.files.text import decode, read_opening, read_text
+from hybridagg.files.weather_record import MEASUREMENTS, Record, Site
 
 MAX_WEATHER_BYTES = 100_000_000
 
-# Each measurement's unit and possible range. Every format's missing-value codes lie outside it.
-MEASUREMENTS = {
-    "outdoor_temperature": ("degC", -90.0, 70.0),
-    "dew_point": ("degC", -90.0, 70.0),
-    "relative_humidity": ("%", 0.0, 110.0),
-    "ghi": ("W/m^2", 0.0, 2000.0),
-    "dni": ("W/m^2", 0.0, 2000.0),
-    "dhi": ("W/m^2", 0.0, 2000.0),
-    "wind_speed": ("m/s", 0.0, 90.0),
-}
 _EPW_NAMES = {"outdoor_temperature": "temp_air", "dew_point": "temp_dew"}
 _TMY3_NAMES = {"outdoor_temperature": "dry-bulb", "relative_humidity": "rhum", "wind_speed": "wspd"}
 _NSRDB_NAMES = {"outdoor_temperature": "temperature"}
@@ -57,49 +47,6 @@ _TYPICAL = re.compile(
 )
 _NSRDB_CLOCK = ("year", "month", "day", "hour", "minute")
 _OPENING = 16_384
-_SITE_RANGES = {"latitude": (-90, 90), "longitude": (-180, 180), "utc_offset": (-12, 14)}
-
-
-@dataclass(frozen=True)
-class Site:
-    """Degrees north and east, and the hours by which the file's clock is ahead of UTC."""
-
-    latitude: float | None = None
-    longitude: float | None = None
-    utc_offset: float | None = None
-
-    def __post_init__(self) -> None:
-        for key, (low, high) in _SITE_RANGES.items():
-            value = getattr(self, key)
-            is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-            if value is not None and not (is_number and low <= value <= high):
-                fix = f"Give a number from {low} to {high}; south and west are negative"
-                raise InputError(f"`{key}` cannot be {value!r:.40}", fix)
-
-    def completed_by(self, other: "Site") -> "Site":
-        pairs = ((getattr(self, key.name), getattr(other, key.name)) for key in fields(self))
-        return Site(*(theirs if ours is None else ours for ours, theirs in pairs))
-
-
-@dataclass(frozen=True)
-class Record:
-    """A weather file's rows."""
-
-    clock: Clock
-    """The start of each row's interval if `interval_ending`, and else the row's instant."""
-    interval_ending: bool
-    """Whether irradiance is a mean over the interval, and the rest is read at its end."""
-    measurements: Mapping[str, Floats]
-    """In the units of `MEASUREMENTS`, with nan for what is missing."""
-    site: Site
-    stamped: float | None = None
-    """The hours by which `clock` is ahead of UTC, if it need not be local standard time."""
-    sun_lag_h: float = 0.0
-    """From `clock` to the instant of the irradiance, or to the start of its interval."""
-    sun_is_mean: bool = False
-    """Whether irradiance is a mean over an interval, though the rest is read at `clock`."""
-    typical: bool | None = False
-    """Whether the file says that it is a typical year; None if its format leaves that open."""
 
 
 def is_weather_file(path: str | PathLike[str]) -> bool:
@@ -120,7 +67,7 @@ def read_record(path: str | PathLike[str]) -> Record:
         for (index, row), (is_header, read) in product(enumerate(top), _TABLE_FORMS):
             if is_header(row):
                 # Spreadsheets resave these in every dialect, so the table reader reads them.
-                options = TableOptions(header=index + 1, date_order="mdy")
+                options = TableOptions(header=index + 1)
                 with warnings.catch_warnings():
                     if read is _read_pvgis:  # Its legend follows the data.
                         warnings.filterwarnings("ignore", ".*left out as a total or a note")
@@ -158,13 +105,13 @@ def _is_nsrdb(row: list[str]) -> bool:
 
 
 def _is_pvgis(row: list[str]) -> bool:
-    return row[:1] in (["time(utc)"], ["time"]) and "t2m" in row
+    return bool({"time(utc)", "time"} & set(row)) and "t2m" in row
 
 
 def _is_open_meteo(row: list[str]) -> bool:
     names = {re.sub(r"_|instant| *\(.*", "", cell) for cell in row}
     known = (*_OPEN_METEO_NAMES.values(), *_OPEN_METEO_SUN.values())
-    return "time" in row[:2] and any(name.replace("_", "") in names for name in known)
+    return "time" in row and any(name.replace("_", "") in names for name in known)
 
 
 def _read_epw(text: str) -> Record:
@@ -252,10 +199,10 @@ def _read_open_meteo(table: Table, above: list[list[str]]) -> Record:
         cause = "the file holds several places, which 'location_id' tells apart"
         raise InputError(cause, "Download one, or read it under [inputs] with the key `where`")
     stamps = table.times(["time"])
-    if "utc_offset_seconds" not in table.facts:
+    if "utc offset seconds" not in table.facts:
         cause = "the lines above the header, with the site and the zone, are missing"
         raise InputError(cause, "Use the file as its publisher saved it")
-    local = _number(table.facts["utc_offset_seconds"]) / 3600
+    local = _number(table.facts["utc offset seconds"]) / 3600
     # Irradiance is the mean over the step before its time, unless it is called instant.
     is_mean = any(map(table.find, _OPEN_METEO_SUN.values()))
     sun = {name: column + "_instant" * (not is_mean) for name, column in _OPEN_METEO_SUN.items()}

@@ -36,7 +36,7 @@ ABBREVIATIONS: dict[str, tuple[float, ...]] = {
         "ast": (-4, 3),
         "bst": (1, 6),
         "cst": (-6, 8),
-        "ist": (5.5, 1, 2),
+        "ist": (5.5, 1),
     }.items()
     for name in names.split()
 }
@@ -67,7 +67,7 @@ _SPELT_OUT = re.compile(
     r"(?: standard| daylight| summer| prevailing)? time\b",
     re.I,
 )
-_WORD = re.compile(r"[A-Z]{3}/[A-Z]{3,4}\b|[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
+_WORD = re.compile(r"\b(?i:[a-z]{2}[tz]/[a-z]{2,3}[tz])\b|[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 _ZONE_KEY = re.compile(r"\W*(?:time[ _]?zone|tz|utc[ _]offset)\W*", re.I)
 _ABOUT_TIMES = re.compile(
     r"(?!.*(?:created|generated|exported|downloaded|updated))"
@@ -104,7 +104,7 @@ def abbreviated_offset(name: str, scenario_zone: tzinfo | None) -> float:
     if name in own:
         return own[name]
     for offset in meanings:
-        if len(meanings) == 1 or offset in own.values():
+        if len(meanings) == 1 or (own and offset == min(own.values())):
             return offset
     cause = f"the zone '{name.upper()}' " + ("has several meanings" if meanings else "is not known")
     raise InputError(cause, 'Set `time_zone` beside the file, such as "America/Chicago"')
@@ -124,8 +124,10 @@ def zone_in(text: str, scenario_zone: tzinfo | None) -> tzinfo | None:
         name = word.lower()
         if name in ("utc", "gmt"):
             return UTC
-        # "est" and "wet" are also words, so they count only in capitals or at the end.
-        if len(name) < 2 or not (word.isupper() or (word == words[-1] and len(name) > 2)):
+        # Some are also words, so they count only in capitals, or at the end.
+        is_word = len(name) < 3 or name in ("ist", "ast", "wet", "west")
+        is_word |= name == "est" and word != words[-1]
+        if len(name) < 2 or (is_word and not word.isupper()):
             continue
         if name in _PREVAILING:
             # A scenario with no summer time, as in Arizona, says that this clock has none.
@@ -146,10 +148,10 @@ def is_zone_key(name: str) -> bool:
 def zone_in_notes(
     facts: dict[str, str], lines: Sequence[str], scenario_zone: tzinfo | None
 ) -> tzinfo | None:
-    """The zone that is stated above a header. `facts` has its keys in lower case."""
+    """The zone that is stated above a header. `facts` has its keys as plain words."""
     with suppress(KeyError, ValueError, OverflowError):
         # Open-Meteo keeps to this one offset, also beside the name of a zone with summer time.
-        return timezone(timedelta(seconds=float(facts["utc_offset_seconds"].replace(",", "."))))
+        return timezone(timedelta(seconds=float(facts["utc offset seconds"].replace(",", "."))))
     for value in (value for key, value in facts.items() if is_zone_key(key)):
         with suppress(ValueError, OverflowError):
             return timezone(float(value.replace(",", ".")) * ONE_HOUR)

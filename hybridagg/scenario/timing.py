@@ -73,9 +73,8 @@ def series_times(
         hours = _written(stamps) if stamps else context.plain_times(table, columns[0], unit)
     if _marks_end(spec, table, columns, stamps, hours, events):
         lengths = _lengths(hours)
-        if any(
-            role(table, column) == "hour" or "hour" in header_words(column) for column in columns
-        ):
+        is_hourly = any("hour" in (role(table, c), *header_words(c)) for c in columns)
+        if is_hourly and not (lengths > 1).all():
             lengths = np.fmin(lengths, 1.0)
         if np.isnan(lengths[np.isfinite(hours)]).any():
             cause = "one time that ends an interval does not show how long the interval is"

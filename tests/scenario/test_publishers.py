@@ -97,6 +97,10 @@ LAYOUTS = {
         "$state_name=Anystate\ntemperature,x\n" + rows("07:20:{h}:00:00,70.5,{x}"),
         {"step": "1 h"},
     ),
+    "GridLAB-D weather, with units": (
+        "temperature,x\n,degF,-\n" + rows("07:20:{h}:00:00,70,{x}"),
+        {},
+    ),
     "CAISO": (
         "INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,OPR_HR,NODE,LMP_TYPE,x\n"
         + rows("2025-07-20T{h}:00:00-00:00,2025-07-20T{e}:00:00-00:00,2025-07-20,15,A,MCC,9", 20)
@@ -184,6 +188,7 @@ LAYOUTS = {
         "Site,A\nFrom,2025-07-20\nTo,2025-07-21\n\nt,x\n" + rows("2025-07-20 {h}:00,{x}"),
         {},
     ),
+    "lower case": ("mtu (cet/cest),x\n" + rows("2025-07-20 {h}:00,{x}", 16), {"zone": "UTC"}),
     "Arizona": ("t (MT),x\n" + rows("2025-07-20 {h}:00,{x}"), {"zone": "America/Phoenix"}),
     "BST": ("t,x\n" + rows("2025-07-20 {h}:00 BST,{x}"), {"zone": "Europe/London"}),
     "CST": ("t,x\n" + rows("2025-07-20 {h}:00 CST,{x}", 13), {"zone": CHICAGO}),
@@ -243,7 +248,12 @@ def test_a_daily_profile_numbered_to_24(seen):
         ("t (EST),x\n" + rows("2025-07-20 {h}:00,{x}", 13), {"zone": NEW_YORK}, "read as EST"),
         ("t,x\n" + rows("2025-07-21 {h}:00,{x}"), {"step": "1 h"}, "dates in 't' are not used"),
         ("Date,Hour,x\n" + rows("2025-07-20,{h},{x}", 1), {"start": None}, "time_marks"),
-        ("y,x\n" + rows("2025-07-20 {h}:00,0.5,{x}"), {}, "line 1: one name too few"),
+        (
+            "Time zone,Ship\n\nt,x\n" + rows("2025-07-20 {h}:00,{x}"),
+            {"zone": BERLIN},
+            "'Ship' is not known",
+        ),
+        ("y,x\n" + rows("2025-07-20 {h}:00,0.5,{x}"), {}, "one name too few"),
         ("time_h,x\n0,1\n1,2\n1.2,-999\n2,3\n3,3\n", {}, "-999 in 'x' is taken for a missing|gap"),
         ("time_h,x\n0,1\n1,2\n1.2,unavailable\n2,3\n3,3\n", {}, "1 gap"),
         ("time_h,x\n0,1\n1,2\n1.2,off\n2,3\n3,3\n", {"missing": "off"}, "1 gap"),
@@ -332,6 +342,7 @@ def test_json(seen, text):
 
 
 def test_currency_signs(seen):
+    assert seen("time_h,p\nh,€/MWH\n0,40\n1,50\n2,60\n", name="price") == [0.04, 0.05, 0.06]
     assert seen("time_h,Price (€/MWh)\n0,40\n1,€50\n2,60 €\n", name="price") == [0.04, 0.05, 0.06]
 
 
