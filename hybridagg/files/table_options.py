@@ -1,7 +1,7 @@
 """The keys that settle how a table is read, where the file itself leaves a doubt."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import tzinfo
 from numbers import Real
 from typing import Any
@@ -33,13 +33,14 @@ class TableOptions:
     header: bool | int | None = None
     """The line that holds the names, from 1; or whether there is such a line."""
     date_order: str | None = None
-    time_zone: str | None = None
+    # Later fields stay out of the repr, which is part of the promised signature of read_table.
+    time_zone: str | None = field(default=None, kw_only=True, repr=False)
     """The file's own, for times that carry no offset."""
-    records: str | None = None
+    records: str | None = field(default=None, kw_only=True, repr=False)
     """The dotted path to a table within JSON."""
-    where: Mapping[str, Any] | None = None
+    where: Mapping[str, Any] | None = field(default=None, kw_only=True, repr=False)
     """Only the rows that have these values, or one of a list, in these columns."""
-    missing: Any = None
+    missing: Any = field(default=None, kw_only=True, repr=False)
     """A word or a number that stands for a missing value, or a list of them."""
 
     def __post_init__(self) -> None:
@@ -59,7 +60,7 @@ class TableOptions:
         return None if self.time_zone is None else parse_time_zone(self.time_zone)
 
 
-TABLE_KEYS = tuple(field.name for field in fields(TableOptions))
+TABLE_KEYS = tuple(each.name for each in fields(TableOptions))
 
 
 def table_options(mapping: Mapping[str, Any]) -> TableOptions:

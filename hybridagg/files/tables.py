@@ -48,6 +48,7 @@ _DETECT = TableOptions()
 def read_table(
     source: Any,
     options: TableOptions = _DETECT,
+    *,
     zone: tzinfo | None = None,
     year: int | None = None,
 ) -> "Table":
@@ -161,11 +162,10 @@ class Table:
             return isinstance(error, AmbiguousCellError)
         return True
 
-    def times(self, columns: str | Sequence[str]) -> Timestamps:
-        """Calendar times: from these columns, or from this one and those that complete it."""
-        if isinstance(columns, str):
-            columns = joined(self, self.column(columns))
-        return read_times(self, columns)
+    def times(self, column: str | Sequence[str]) -> Timestamps:
+        """Calendar times: from this column and those that complete it, or from a list of them."""
+        is_one = isinstance(column, str)
+        return read_times(self, joined(self, self.column(str(column))) if is_one else column)
 
     def cell_times(self, column: str) -> Timestamps:
         """The times as this column's own cells give them."""

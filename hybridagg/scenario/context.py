@@ -58,12 +58,12 @@ class Context:
             source = self.folder / source
         with section.at("file"):
             options = table_options(section.data)
-            key = f"{source if isinstance(source, Path) else id(source)} {options}"
+            key = f"{source if isinstance(source, Path) else id(source)} {vars(options)}"
             if key not in self._tables:
                 zone, year = (
                     (self.start.tzinfo, self.start.year) if self.start else (self.zone, None)
                 )
-                self._tables[key] = read_table(source, options, zone, year)
+                self._tables[key] = read_table(source, options, zone=zone, year=year)
         return self._tables[key]
 
     @property

@@ -58,7 +58,9 @@ def is_kept(promise, line):
         return promise == line
     old, new = old[:-1].split(", "), new[:-1].split(", ")
     named = new[new.index("*") :] if "*" in new else []
-    return [part for part in new if part in old or part not in named or "=" not in part] == old
+    optional = [part for part in named if "=" in part or part == "*"]
+    is_positional = "*" in old or not set(old) & set(named)
+    return is_positional and [part for part in new if part in old or part not in optional] == old
 
 
 def test_every_promise_is_kept():
@@ -80,6 +82,12 @@ def test_every_promise_is_kept():
 )
 def test_only_an_optional_keyword_may_be_added(line, kept):
     assert is_kept("f(a, *, b=1, c=2)", line) == kept
+
+
+def test_a_first_optional_keyword_may_be_added():
+    assert is_kept("f(a, b=1)", "f(a, b=1, *, new=None)")
+    assert not is_kept("f(a, b=1)", "f(a, *, b=1)")
+    assert not is_kept("f(a, b=1)", "f(a, b=1, *, new)")
 
 
 def test_nothing_else_is_offered_at_the_top():

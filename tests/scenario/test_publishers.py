@@ -312,6 +312,13 @@ def test_where_picks_one_series(seen):
     assert seen(SENSORS, zone="UTC", where={"entity_id": "sensor.out"}) == [30, 30, 32]
 
 
+def test_two_inputs_pick_their_own_rows_of_one_file(make, write):
+    file = write("time_h,sensor,x\n0,out,90\n6,out,90\n0,set,70\n6,set,70\n")
+    picks = {"outdoor_temperature": "out", "setpoint": "set"}
+    inputs = {n: {"file": file, "column": "x", "where": {"sensor": s}} for n, s in picks.items()}
+    assert [make(inputs=inputs).inputs_at(1)[name] for name in picks] == [90, 70]
+
+
 def test_a_status_is_not_a_second_series(seen):
     zones = ["low", "low", "high", "high", "low", "low"]
     table = {"time_h": range(6), "zone": zones, "mode": ["a", "b"] * 3, "x": range(6)}
