@@ -1,3 +1,4 @@
+import gc
 import re
 from pathlib import Path
 
@@ -14,6 +15,17 @@ settings.register_profile(
 )
 settings.register_profile("long", settings.get_profile("quick"), max_examples=20 * 25)
 settings.load_profile("quick")
+
+
+def pytest_collection_modifyitems(items):
+    """The random systems come first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: item.originalname != "test_every_property_holds")
+    for item in items:
+        if item.get_closest_marker("long") and settings().max_examples <= 25:
+            item.add_marker(pytest.mark.skip(reason="it runs under --hypothesis-profile long"))
+    # The imported libraries are never garbage, and searching them takes much of the time.
+    gc.freeze()
+    gc.set_threshold(100_000, 20, 20)
 
 
 @pytest.fixture(scope="session")

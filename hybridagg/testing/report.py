@@ -1,6 +1,5 @@
 """What `verify` found."""
 
-import textwrap
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -78,10 +77,10 @@ class Report:
             alike.setdefault(tuple(rest), []).append(scheme)
         lines = []
         for (name, message, scenario), schemes in alike.items():
-            words = f"{name} fails for {', '.join(schemes)}. {message}."
             command = f"hybridagg verify failure.toml --schemes {schemes[0]} --examples 0"
             notes = [
-                *textwrap.wrap(words, 98),
+                f"{name} fails for {', '.join(schemes)}.",
+                f"{' '.join(message.split())}.",
                 "To repeat it, save this as failure.toml and run:",
                 f"  {command}",
             ]

@@ -41,6 +41,7 @@ def test_an_invented_load_agrees_with_the_unit_simulator(name):
 
 
 @pytest.mark.parametrize("name", ["home_battery", "mixed_houses", "slow_houses"])
+@pytest.mark.long
 def test_an_unusual_population_is_met_with_no_options(name):
     found = score_of(LOADS / f"{name}.toml")
 

@@ -34,6 +34,7 @@ def test_a_given_step_that_is_too_long_for_such_a_stay_draws_a_warning():
         ha.solve(_kettles(11), "characteristic", time_step="5 min", check=True)
 
 
+@pytest.mark.long
 def test_a_stay_that_noise_begins_has_its_length():
     scenario = declare(
         {"filling": {"flow": {"x": 2}, "noise": {"x": 0.4}}, "pumping": -5},
@@ -52,6 +53,7 @@ def test_an_output_that_decays_after_each_jump_has_its_mean():
     assert ha.solve(scenario, "characteristic")["power_kw"] == pytest.approx(2 / 8, rel=0.015)
 
 
+@pytest.mark.long
 def test_noise_against_a_stiff_flow_has_its_variance():
     mode = {"flow": {"x": "-10 * x"}, "noise": {"x": 2}, "outputs": {"power_kw": "x**2"}}
     solution = ha.solve(declare({"a": mode}, step=0.5), "characteristic")

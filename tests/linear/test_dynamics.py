@@ -161,6 +161,7 @@ def test_several_inputs_and_outputs_each_have_their_own_response(coolers):
             assert together[:, i] == pytest.approx(alone, abs=0.04 * np.abs(alone).max())
 
 
+@pytest.mark.long
 def test_three_clusters_of_houses_answer_a_slow_setpoint_as_particles_do():
     swing = 0.05 * np.sin(2 * np.pi * np.arange(181) / 30)
     scenario = ha.define_scenario(

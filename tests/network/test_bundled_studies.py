@@ -5,6 +5,7 @@ import hybridagg as ha
 pytestmark = pytest.mark.usefixtures("pp")
 
 
+@pytest.mark.long
 def test_the_homes_hold_the_line_for_the_twenty_minutes():
     solution = ha.solve(ha.read_scenario("generator-trip").replace({"duration": "25 min"}))
     during, line = solution.time > 5.5 / 60, "line_1_2_loading_percent"
@@ -19,6 +20,7 @@ def test_the_homes_hold_the_line_for_the_twenty_minutes():
     assert {"frequency (Hz)", "loading (% of the limit)"} <= labels
 
 
+@pytest.mark.long
 def test_a_rebound_overloads_the_feeder_and_a_controlled_recovery_does_not():
     shorter = {"duration": "2 h", "output_step": "15 min", "control.period": "5 min"}
     shorter |= {"solver.clusters": 1}
