@@ -96,7 +96,7 @@ def check_particles(example: Example) -> None:
         allowed = _DEVIATIONS * scatter + _TOLERANCE * _turnover(first, last, gained)
         demand(
             abs(residual.sum()) <= allowed,
-            f"Under the balance '{balance.name}', what is stored changes by "
+            f"The load's balance '{balance.name}' is false. Over the run, the store changes by "
             f"{(last - first).sum():.5g} in all, and the rate adds up to {gained.sum():.5g}",
         )
 

@@ -17,6 +17,8 @@ from hybridagg.testing.outcomes import NotJudged, Violation, demand, judge_only_
 from hybridagg.testing.probes import COURANT_NUMBER, ROOM, Moved, Probe, move_probes, place_probes
 from hybridagg.testing.trial import Trial
 
+TRACE = 1e-6
+"""Of the units. At the edge of a model, less than this goes to the nearest cell, wherever it is."""
 SPEED_ERROR = 0.05
 LONG_STEP = 2.5
 """A Courant number."""
@@ -95,7 +97,7 @@ class GridTrial(Trial):
     def guards_and_bounds(self) -> None:
         load = self.example.scenario.load
         for row, stepper in enumerate(self._runs[0].result[1]):
-            held = np.flatnonzero(np.abs(stepper.q) > ROUNDING * stepper.q.sum())
+            held = np.flatnonzero(np.abs(stepper.q) > TRACE * stepper.q.sum())
             field = stepper.assembly.grid.field(stepper.inputs)
             for cells in field.mesh.parcels(stepper.assembly.cells.keys[held]):
                 where = f"{self.at(row)} units in '{load.modes[field.phase(cells).mode].name}' rest"

@@ -65,7 +65,7 @@ def test_a_true_balance_holds_in_the_loads_own_time_unit(tmp_path):
     ("old", "new", "message"),
     [
         ("0.9 * power_kw", "power_kw", "The load's balance 'energy' is false. In 'charging'"),
-        ('"charge >= 6"', '"charge >= 5.2", reset.charge = 5', "Under the balance 'energy'"),
+        ('"charge >= 6"', '"charge >= 5.2", reset.charge = 5', "is false. Over the run"),
     ],
 )
 def test_a_false_balance_is_caught_and_the_printed_file_repeats_it(
