@@ -113,7 +113,8 @@ class ParticleTrial(Trial):
             smooth = np.isclose(flow, later, rtol=0.01, atol=0) & (low < x) & (x < high)
             smooth &= (frame.declared.at(mode.noise, x) == 0) & (frame.weight > 0)
             smooth &= (old.mode == index) & (new.dwell > dt / 2) & (new.hazard >= old.hazard)
-            wrong = np.abs(x - frame.x - flow * dt) > 0.02 * np.abs(flow * dt) + 1e-9 * np.abs(x)
+            rounding = ROUNDING * (1 + np.abs(x))
+            wrong = np.abs(x - frame.x - flow * dt) > 0.02 * np.abs(flow * dt) + rounding
             judged |= bool(smooth.any())
             # A few may jump meanwhile.
             few = np.count_nonzero(wrong & smooth) <= 0.05 * np.count_nonzero(smooth) + len(x)
