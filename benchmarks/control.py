@@ -37,10 +37,10 @@ def houses(duration: str, step: str, lockout: str = "5 min", **tables: object) -
     )
 
 
-def regd(lockout: str = "5 min", rows: str = "10 s", **keys: object) -> ha.Solution:
+def regd(lockout: str = "5 min", **keys: object) -> ha.Solution:
     signal = {"file": SHARED / "data" / "pjm_regd_test.csv", "column": 2, "step": "2 s"}
-    control = {"period": "10 s", "basis": "around_baseline", "reference": signal | {"scale": 2500}}
-    return ha.solve(houses("40 min", rows, lockout, control=control | keys))
+    control = {"period": "10 s", "basis": "around_baseline", "reference": signal | {"scale": -2500}}
+    return ha.solve(houses("40 min", "10 s", lockout, control=control | keys))
 
 
 def regulation() -> None:
@@ -48,7 +48,6 @@ def regulation() -> None:
         solution = regd(lockout)
         print(f"lockout {lockout}: baseline {solution['baseline_kw'].mean():.0f} kW")
         print(summarise(solution), flush=True)
-    print(f"5 min, between broadcasts too: precision {regd(rows='2 s').event.precision:.3f}")
 
 
 def wrong_model() -> None:
@@ -93,7 +92,7 @@ def peak_shave() -> None:
     solution = ha.solve("peak-shave")
     baseline, minutes = solution["baseline_kw"], (60 * solution.time).round(6)
     held, capped = (minutes >= 10) & (minutes < 70), (minutes >= 70) & (minutes < 150)
-    for column in ("power_kw", "metered_kw", "plain_kw"):
+    for column in ("metered_kw", "plain_kw"):
         share = solution[column] / baseline
         print(
             f"{column}: held {share[held].min():.1%} to {share[held].max():.1%}, recovery at most "
@@ -117,16 +116,18 @@ def plans() -> None:
             evening | {"stop": "21 h", "ceiling": 2000, "levers": {"start_slack": 0}},
         ),
     ):
-        promised, delivered = ha.plan(scenario, **keys).play().event.reductions.values()
-        gap = delivered / promised - 1
-        print(
-            f"{name}: promised {promised:.0f} kW, delivered {delivered:.0f} ({gap:+.1%})",
-            flush=True,
-        )
+        played = ha.plan(scenario, **keys).play()
+        promised, delivered = played.event.reductions.values()
+        print(f"{name}: promised {promised:.0f} kW, delivered {delivered:.0f}, {highest(played)}")
+
+
+def highest(played: ha.Solution) -> str:
+    return f"at most {np.nanmax(played['metered_kw'] / played['ceiling_kw']):.1%} of the ceiling"
 
 
 def prices() -> None:
-    print(summarise(ha.solve("price-response")))
+    played = ha.solve("price-response")
+    print(summarise(played), highest(played), sep="\n")
 
 
 PARTS = {

@@ -1,25 +1,44 @@
 """What a caller asks for, checked: the scenario under the caller's options, and its scheme."""
 
 import numbers
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.documents import Section
 from hybridagg.plugins import load_scheme, scheme_names
 from hybridagg.runs import PARTICLES, UNITS, ParticleScheme
 from hybridagg.scenario.keys import MOST_UNITS, whole_number
+from hybridagg.scenario.portfolio import errors_within, members, table_of
 from hybridagg.scenario.reader import read_scenario, read_solver
 from hybridagg.scenario.scenario import GRID_KEYS, Scenario, SolverOptions
+from hybridagg.warning_capture import held_warnings
 
 DEFAULT_SCHEME = "characteristic"
 """Of whatever needs a grid. A prediction that asks for none is made by particles."""
 _DENSITY_ONLY = ("clusters", "cell_size", "max_cells", "grid", "tolerance")
+_BY_NAME = ("cell_size", "grid", "levers", "comfort")
 
 Overrides = Mapping[str, Any]
 """The solver's options that a caller has set, as given. They override the scenario's."""
+
+
+class Member(NamedTuple):
+    name: str
+    scenario: Scenario
+    keys: dict[str, Any]
+    table: Section
+
+    @contextmanager
+    def naming(self) -> Iterator[None]:
+        """Errors and warnings inside say which population they are about."""
+        with held_warnings() as messages, errors_within(self.table):
+            yield
+        for message in messages:
+            warn(f"{self.name}: {message}")
 
 
 def overrides_in(arguments: Mapping[str, Any]) -> Overrides:
@@ -44,7 +63,12 @@ def prepare(
         cause = "only a run or a sweep takes a network, and this works on one population alone"
         fix = "Remove [network]; in Python, give scenario.replace({'network': None})"
         raise scenario.document.error("network", cause, fix)
-    scenario = _overridden(scenario, given := given or {})
+    if scenario.is_portfolio:
+        key = "populations" if scenario.populations else "background"
+        cause = "only a run, a sweep or an envelope takes a total, and this works on one population"
+        one = "scenario.populations[NAME]" if scenario.populations else "it without that table"
+        raise scenario.document.error(key, cause, f"Remove [{key}]; in Python, give {one}")
+    scenario = overridden(scenario, given := given or {})
     if scheme is None and scenario.solver.scheme is None and not scenario.solver.grid_keys:
         scheme = default
     scheme = find_scheme(scenario, scheme)
@@ -96,7 +120,7 @@ def as_scheme(scheme: Any, *where: str) -> Any:
     return load_scheme(scheme)
 
 
-def _overridden(scenario: Scenario, given: Overrides) -> Scenario:
+def overridden(scenario: Scenario, given: Overrides) -> Scenario:
     if isinstance(step := given.get("time_step"), numbers.Real):
         given = {**given, "time_step": f"{step} h"}  # In a file it would be in the load's unit.
     read = read_solver(Section(dict(given), ""), scenario.load, scenario.duration)
@@ -106,3 +130,23 @@ def _overridden(scenario: Scenario, given: Overrides) -> Scenario:
         own, named = getattr(scenario.solver, key), {*read.cell_size, *read.grid}
         changes[key] = {n: v for n, v in own.items() if n not in named} | getattr(read, key)
     return replace(scenario, solver=replace(scenario.solver, **changes))
+
+
+def each_member(scenario: Scenario, keys: Mapping[str, Any]) -> list[Member]:
+    """The populations of a portfolio, each with those of a caller's keywords that concern it."""
+    seeded = overridden(scenario, {"seed": keys["seed"]} if "seed" in keys else {})
+    found, unused = members(seeded), {key: set(keys.get(key) or ()) for key in _BY_NAME}
+    shares = []
+    for name, own in found.items():
+        known = {state.name for state in own.load.states} | set(own.inputs)
+        share = {key: value for key, value in keys.items() if key != "seed"}
+        for key in (key for key in _BY_NAME if isinstance(keys.get(key), Mapping)):
+            share[key] = {n: value for n, value in keys[key].items() if n in known} or None
+            unused[key] -= known
+        share = {key: value for key, value in share.items() if value is not None}
+        shares.append(Member(name, own, share, table_of(scenario, name)))
+    for key, names in unused.items():
+        if names:
+            cause = f"No load of the portfolio has '{min(map(str, names))[:100]}'"
+            raise InputError(cause, "See what 'hybridagg check' lists for each", place=key)
+    return shares

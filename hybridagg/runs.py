@@ -10,6 +10,7 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.results.solution import Solution
 from hybridagg.scenario import timeline
+from hybridagg.scenario.metering import Meter
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.stepping import Stepper
 
@@ -97,7 +98,11 @@ def run_stepper(
     at_row: Watcher | None = None,
 ) -> Solution:
     """The run of a stepper that `begin_density` gives for the first three arguments."""
-    table = timeline.run(scenario, stepper, at_row=at_row)
+    if scenario.has_means:
+        timeline.run(scenario, stepper, at_row=at_row, finish=(meter := Meter(scenario)).finish)
+        table = meter.table
+    else:
+        table = timeline.run(scenario, stepper, at_row=at_row)
     restart = partial(begin_density, scenario, scheme, refinement)
     details = getattr(stepper, "details", {})
     return Solution(scenario, scheme.name, table, stepper.integrals(), details, restart)

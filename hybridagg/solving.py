@@ -21,7 +21,7 @@ from hybridagg.runs import (
     simulate,
     solve_once,
 )
-from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.scenario import Scenario, with_rows
 from hybridagg.scenario.stepping import Stepper
 
 if TYPE_CHECKING:
@@ -72,6 +72,11 @@ def solve(
         from hybridagg.network.running import solve_network
 
         return solve_network(scenario, scheme, copies, controller, given)
+    if scenario.is_portfolio:
+        from hybridagg.portfolio import solve_portfolio
+
+        keys = {"copies": copies, "controller": controller, **given}
+        return solve_portfolio(scenario, scheme, keys, solve)
     if controller is not None or "control" in scenario.document.data:
         from hybridagg.control.loop import solve_controlled
 
@@ -166,7 +171,7 @@ def _for_matrices(
     if scheme is None or isinstance(scheme, Rival):
         which = "The unit simulator" if scheme is None else f"The model '{scheme.name}'"
         raise InputError(f"{which} has no matrices", use_a_linear_scheme(), place="scheme")
-    return scenario, scheme
+    return with_rows(scenario, means=False), scheme
 
 
 def _refinement(scenario: Scenario, scheme: Any) -> float:

@@ -1,9 +1,15 @@
 """Say what is wrong with a load or a scenario, or what it describes."""
 
+from __future__ import annotations
+
 import argparse
-from pathlib import Path
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from hybridagg.cli.console import say
+
+if TYPE_CHECKING:
+    from hybridagg.scenario.scenario import Scenario
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,20 +19,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from hybridagg.load.reader import read_load
     from hybridagg.scenario.kinds import declarations, is_load
+    from hybridagg.scenario.reader import read_scenario
     from hybridagg.studies.explanation import explain_load
 
     texts = [
-        explain_load(read_load(path)) if is_load(path) else _explain_scenario(path)
+        explain_load(read_load(path)) if is_load(path) else _explain(read_scenario(path))
         for path in declarations(arguments.file)
     ]
     say("\n\n".join(texts))
 
 
-def _explain_scenario(path: Path) -> str:
-    from hybridagg.scenario.reader import read_scenario
-    from hybridagg.studies.explanation import explain_scenario
+def _explain(scenario: Scenario) -> str:
+    from hybridagg.preparing import each_member
+    from hybridagg.studies.explanation import explain_portfolio, explain_scenario
 
-    text = explain_scenario(scenario := read_scenario(path))
+    if scenario.is_portfolio:
+        texts = [explain_portfolio(scenario)]
+        for member in each_member(scenario, {}):
+            with member.naming():
+                texts.append(_explain(replace(member.scenario, name=member.name, description="")))
+        return "\n\n".join(texts)
+    text = explain_scenario(scenario)
     if "network" not in scenario.document.data:
         if "control" in scenario.document.data:
             from hybridagg.control.goals import check_control

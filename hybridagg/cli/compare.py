@@ -13,6 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--schemes", metavar="A,B", help="names from 'hybridagg list', or 'all'; by default a few")
     add("--reference", metavar="FILE.csv", help="the truth; by default a large unit simulation")
+    add("--reference-rows", metavar="KIND", help="whether it holds each 'instant', or the 'mean'")
     add("--copies", metavar="N", help="how many times that simulation runs each unit")
     add("--column", metavar="NAME", help="the column to compare; by default power_kw")
     add(
@@ -41,6 +42,7 @@ def execute(arguments: argparse.Namespace) -> None:
             scenario,
             arguments.schemes,
             reference,
+            reference_rows=arguments.reference_rows,
             refine=arguments.refine and arguments.refine.replace("-", "_"),
             column=arguments.column,
             copies=arguments.copies,

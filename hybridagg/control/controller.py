@@ -34,7 +34,7 @@ class Observation:
     ceiling: float
     """inf while there is none."""
     power: float
-    """The estimate of the power if nothing is sent."""
+    """The estimate of the mean power over the coming period, if nothing is sent."""
     lowest: float
     """The least that commands can make of it."""
     highest: float

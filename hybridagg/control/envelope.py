@@ -13,7 +13,6 @@ import numpy as np
 from hybridagg.arrays import Floats
 from hybridagg.control.controller import prepare_model
 from hybridagg.control.goals import Goal, read_goal
-from hybridagg.control.outcome import column_ending
 from hybridagg.control.planner import Planner
 from hybridagg.control.settings import LOOP_KEYS, is_planned, read_instant
 from hybridagg.control.variants import naming_keywords, with_control
@@ -21,13 +20,14 @@ from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
 from hybridagg.files.extras import require
 from hybridagg.files.output import write_csv
-from hybridagg.preparing import overrides_in
+from hybridagg.preparing import as_scenario, each_member, overrides_in
 from hybridagg.progress import progress
-from hybridagg.results.labels import label, unit_in_name, words
+from hybridagg.results.labels import column_ending, label, unit_in_name, words
 from hybridagg.results.summary import aligned, duration, number
+from hybridagg.runs import solve_particles
 from hybridagg.scenario.keys import length_of_time
-from hybridagg.scenario.scenario import Scenario
-from hybridagg.scenario.signals import INSTANT
+from hybridagg.scenario.scenario import POWER, Scenario, with_rows
+from hybridagg.scenario.signals import INSTANT, Signal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -111,10 +111,49 @@ def envelope(
 
     A duration is hours, or such as "30 min"; by default they run from 15 min to 4 h. The keywords
     are those of `plan`, but for goal and stop. A ceiling caps the rebound of reductions only.
+    The envelope of a portfolio is the sum of its populations'.
     """
-    scenario, scheme = prepare_model(scenario, scheme, overrides_in(locals()))
+    given, scenario = overrides_in(locals()), as_scenario(scenario)
     for key in {"goal", "stop"} & set(keys):
         raise InputError("An envelope sets this itself", "Give `durations`", place=key)
+    found = (_of_portfolio if scenario.is_portfolio else _of_population)(
+        scenario, durations, scheme, {**given, **keys}
+    )
+    if max(*found.up, *found.down) <= 1e-3 * np.abs(found.baseline).max():
+        warn(
+            "Commands move next to nothing here. Give levers, or a start at which units can answer."
+        )
+    return found
+
+
+def _of_portfolio(
+    scenario: Scenario, durations: Any, scheme: Any, keys: Mapping[str, Any]
+) -> Envelope:
+    """Each population holds its own level. One that cannot be steered adds to the baseline."""
+    if "ceiling" in keys and keys.get("basis") != "share_of_baseline":
+        cause, fix = "Each population is planned by itself", 'Give basis="share_of_baseline"'
+        raise InputError(cause, fix, place="ceiling")
+    start = read_instant(Section(keys, ""), "start", scenario, 0.0)
+    hours = _durations(durations, scenario.duration - start)
+    powers, fixed = np.zeros((3, len(hours))), [scenario.background or Signal.constant(0)]
+    for member in each_member(scenario, {**keys, "start": f"{start!r} h", "output": POWER}):
+        own, control = member.scenario, member.scenario.document.section("control").data
+        with member.naming():
+            if own.load.commands or "levers" in control or "levers" in member.keys:
+                part = _of_population(own, hours, scheme, member.keys)
+                powers += part.up, part.down, part.baseline
+            else:
+                means = solve_particles(with_rows(own, means=True))[POWER]
+                fixed.append(Signal(own.times[:-1], means))
+    powers[2] += [sum(own.integral(start, start + span) for own in fixed) / span for span in hours]
+    return Envelope(scenario.name, POWER, start, hours, *powers)
+
+
+def _of_population(
+    scenario: Scenario, durations: Any, scheme: Any, arguments: Mapping[str, Any]
+) -> Envelope:
+    scenario, scheme = prepare_model(scenario, scheme, given := overrides_in(arguments))
+    keys = {key: value for key, value in arguments.items() if key not in given}
     with naming_keywords(keys):
         # The period of a feedback loop is far shorter than a plan can afford.
         unused = () if is_planned(scenario) else (*LOOP_KEYS, "period")
@@ -134,10 +173,6 @@ def envelope(
             found.append((raising.depth(up), lowering.depth(down), baseline))
             update(len(found))
     ups, downs, baselines = np.array(found).T
-    if max(*ups, *downs) <= 1e-3 * np.abs(baselines).max():
-        warn(
-            "Commands move next to nothing here. Give levers, or a start at which units can answer."
-        )
     output = falls[0].settings.tuning.output
     return Envelope(scenario.name, output, start, hours, ups, downs, baselines)
 

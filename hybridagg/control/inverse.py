@@ -9,14 +9,17 @@ _NO_EFFECT = 1e-9
 
 
 class Authority:
-    """What commands can do to a model's output now, or `lead` periods from now (0 to 1)."""
+    """What commands can do to a model's output, `lead` periods from now (0 to 1).
+
+    With None for `lead`, it is the output's mean over the period.
+    """
 
     def __init__(
         self,
         model: Stepper,
         output: str,
         commands: tuple[str, ...],
-        lead: float = 0.0,
+        lead: float | None = 0.0,
         period: float = 0.0,
     ) -> None:
         self._model, self._output, self._lead, self._period = model, output, lead, period
@@ -53,7 +56,10 @@ class Authority:
         trial = self._model.copy()
         trial.apply(None, commands)
         now = trial.read()[self._output]
-        if not self._lead:
+        if self._lead == 0:
             return now
+        before = trial.integrals()[self._output]
         trial.advance(self._period)
+        if self._lead is None:
+            return (trial.integrals()[self._output] - before) / self._period
         return now + self._lead * (trial.read()[self._output] - now)

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hybridagg.arrays import Floats
 from hybridagg.control.coarsening import coarsened, in_steps_of
 from hybridagg.control.controller import Controller, Policy, prepare_model
-from hybridagg.control.outcome import Expected, Outcome, report
+from hybridagg.control.outcome import Expected, Outcome, Trace, report
 from hybridagg.control.plant import Plants, drive
 from hybridagg.control.settings import Settings, Tuning, is_planned, read_settings
 from hybridagg.control.variants import with_commands
@@ -19,7 +18,7 @@ from hybridagg.results.events import stretches
 from hybridagg.runs import UNITS, begin_density
 from hybridagg.scenario import timeline
 from hybridagg.scenario.scenario import Scenario
-from hybridagg.scenario.signals import INSTANT
+from hybridagg.scenario.signals import INSTANT, Signal
 
 REACH_TOLERANCE = 0.01
 """A gap of less than this share of the mean baseline does not count as out of reach."""
@@ -41,20 +40,19 @@ class _Loop:
         quick = replace(in_steps_of(settings.baseline, tuning.period), solver=solver)
         alike = believed.load is quick.load and believed.inputs == quick.inputs
         left_alone = self._controller.model.copy() if alike else begin_density(quick, scheme)
-        self._baseline = quick.times, timeline.run(quick, left_alone)[tuning.output]
+        self.baseline = Signal(quick.times, timeline.run(quick, left_alone)[tuning.output], True)
         self.ticks = quick.times[quick.times <= scenario.duration + INSTANT]
-        aimed = self.ticks + tuning.lead * tuning.period
-        self._reference = settings.reference_at(aimed, self.baseline(aimed))
-        self._ceiling = settings.ceiling_at(aimed, self.baseline(aimed))
+        aimed = self.ticks + (tuning.lead or 0) * tuning.period
+        # The baseline is known ahead, but a reference is known only as it comes.
+        usual = self.baseline.at(aimed + (tuning.lead is None) * tuning.period / 2)
+        self._reference = settings.reference_for(aimed, usual)
+        self._ceiling = settings.ceiling_for(aimed, usual)
         # The meter has a stream of its own, so that the commands replay on the same plant.
         rng, count = np.random.default_rng([scenario.solver.seed or 0, 1]), len(self.ticks)
         self._meter = 1 + tuning.noise * rng.standard_normal(count)
         self._meter[rng.random(count) < settings.dropouts] = np.nan
         self._readings, self._before, self._after, self.shortfall = np.zeros((4, count))
         self.sent = {name: np.zeros(count) for name in scenario.load.commands}
-
-    def baseline(self, times: Floats) -> Floats:
-        return np.interp(times, *self._baseline)
 
     def decide(self, tick: int, power: float) -> dict[str, float]:
         self._readings[tick], taken = power * self._meter[tick], tick - self._settings.tuning.delay
@@ -68,13 +66,11 @@ class _Loop:
             self.sent[name][tick] = chance
         return commands
 
-    def model_power(self, times: Floats) -> Floats:
+    @property
+    def model_power(self) -> Signal:
         """Between broadcasts it runs straight from one estimate to the prediction for the next."""
-        tick = self.ticks.searchsorted(times + INSTANT) - 1
-        drift = np.append(self._before[1:] - self._after[:-1], 0)
-        elapsed = (times - self.ticks[tick]) / self._settings.tuning.period
-        power: Floats = self._after[tick] + elapsed * drift[tick]
-        return power
+        values = np.column_stack([self._before, self._after]).ravel()
+        return Signal(self.ticks.repeat(2), values, linear=True)
 
 
 def _silence(_: object) -> None:
@@ -106,9 +102,12 @@ def solve_controlled(
     output, times = settings.tuning.output, scenario.times
     loop = _Loop(scenario, settings, scheme, policy)
     run = drive(settings.plant, plants, output, loop.ticks, loop.decide)
-    baseline = loop.baseline(times)
-    matters = np.abs(loop.shortfall) > REACH_TOLERANCE * np.abs(baseline).mean()
-    expected = Expected(loop.model_power(times), baseline, settings.reference_at(times, baseline))
+    model, baseline = (
+        Trace(own.at(times), own.means(times)) for own in (loop.model_power, loop.baseline)
+    )
+    matters = np.abs(loop.shortfall) > REACH_TOLERANCE * np.abs(baseline.instants).mean()
+    reference = Trace(*(settings.reference_for(times, own) for own in baseline))
+    expected = Expected(model, baseline, reference)
     played = with_commands(settings.plant, loop.ticks, loop.sent)
     left_alone = drive(settings.baseline, plants, output)
     return report(

@@ -95,8 +95,10 @@ class _Step(NamedTuple):
     merit: float
 
 
-def optimise(problem: Problem) -> Trajectory:
-    best, radius = _first_guess(problem), _FIRST_RADIUS
+def optimise(problem: Problem, earlier: Trajectory | None = None) -> Trajectory:
+    """`earlier` is the answer to a problem whose limits differ a little."""
+    guess = problem.follow(earlier.schedule, problem.depth(earlier)) if earlier else None
+    best, radius = guess or _first_guess(problem), _FIRST_RADIUS
     # Limits on states are kept by holding each period to the power that the program expects of it.
     watched = np.zeros(problem.most.shape, bool)
     watched[:, MEAN] = watched[:, len(POWERS) :] = len(watched[0]) > len(POWERS)

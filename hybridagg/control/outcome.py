@@ -10,19 +10,26 @@ from hybridagg.arrays import Floats
 from hybridagg.control.plant import Plants, Record, drive
 from hybridagg.control.settings import Settings
 from hybridagg.results.events import Event, shed_and_rebound, tracking
-from hybridagg.results.labels import unit_in_name
+from hybridagg.results.labels import column_ending
 from hybridagg.results.solution import Solution
 from hybridagg.runs import UNITS
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT, Impulses
 
 
-class Expected(NamedTuple):
-    """The powers, per row, that do not come from the plant."""
+class Trace(NamedTuple):
+    instants: Floats
+    """At each multiple of the output step, just after any broadcast."""
+    means: Floats
+    """From each to the next."""
 
-    model: Floats
-    baseline: Floats
-    reference: Floats
+
+class Expected(NamedTuple):
+    """The powers that do not come from the plant."""
+
+    model: Trace
+    baseline: Trace
+    reference: Trace
 
 
 class Outcome(NamedTuple):
@@ -43,31 +50,30 @@ def report(
 ) -> Outcome:
     """`runs` are those with and without control, and `figures` further fields of the event."""
     (run, left_alone), output, times = runs, settings.tuning.output, played.times
-    # A row is read just after its broadcast, which may be far from what a meter would bill.
-    metered = np.append(np.diff(run.energy) / played.output_step, np.nan)
+    metered = Trace(np.append(run.metered, np.nan), run.metered)
     powers = {"reference": expected.reference, "baseline": expected.baseline, "metered": metered}
     if settings.ceiling:
-        ceiling = settings.ceiling_at(times, expected.baseline)
-        powers["ceiling"] = np.where(np.isfinite(ceiling), ceiling, np.nan)
+        ceilings = (settings.ceiling_for(times, own) for own in expected.baseline)
+        powers["ceiling"] = Trace(*(np.where(np.isfinite(own), own, np.nan) for own in ceilings))
     uncontrolled = drive(settings.plain, plants, output) if settings.plain else left_alone
     if settings.plain:
-        powers["plain"] = uncontrolled.table[output]
-    ending = column_ending(output)
-    table = {
-        **run.table,
-        f"model_{output}": expected.model,
-        **{name + ending: values for name, values in powers.items()},
-        **{f"command_{n}": _per_row(times, played.commands.get(n)) for n in played.load.commands},
-        "locked_share": run.locked_share,
-    }
+        powers["plain"] = Trace(uncontrolled.table[output], uncontrolled.metered)
+    traces = {name + column_ending(output): trace for name, trace in powers.items()}
+    traces = {f"model_{output}": expected.model, **traces}
+    for name in played.load.commands:
+        heard = _per_row(times, played.commands.get(name))
+        traces[f"command_{name}"] = Trace(heard, heard[:-1])
+    locked = run.locked_share
+    traces["locked_share"] = Trace(locked, (locked[:-1] + locked[1:]) / 2)
+    table = run.table | {name: trace[played.has_means] for name, trace in traces.items()}
     # Energies are set against the same units left alone, and powers against the baseline.
-    power = run.table[output]
+    baseline = expected.baseline.means
     event = Event(
         output,
-        *shed_and_rebound(left_alone.energy - run.energy, power - expected.baseline),
+        *shed_and_rebound(left_alone.energy - run.energy, run.metered - baseline),
         {state.name: _excursion(runs, f"mean_{state.name}") for state in played.load.states},
         float(run.switches - left_alone.switches),
-        *tracking(power, expected.reference, expected.baseline),
+        *tracking(run.metered, expected.reference.means, baseline),
         **figures,
     )
     seconds = time.perf_counter() - started
@@ -75,11 +81,6 @@ def report(
     restart = partial(plants, played)
     solution = Solution(played, UNITS, table, run.integrals, details, restart, event=event)
     return Outcome(solution, run, uncontrolled)
-
-
-def column_ending(output: str) -> str:
-    """Columns that are in the output's unit end as it does, such as in "_kw"."""
-    return "_" + output.rpartition("_")[2] if unit_in_name(output) else ""
 
 
 def _excursion(runs: tuple[Record, Record], column: str) -> float:

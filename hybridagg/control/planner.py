@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hybridagg.arrays import Floats
+from hybridagg.control.ceilings import foreseen, room_under
 from hybridagg.control.coarsening import for_planning, in_steps_of
 from hybridagg.control.goals import Goal
 from hybridagg.control.optimiser import TOLERANCE, Problem, optimise
@@ -23,6 +24,8 @@ from hybridagg.scenario.signals import INSTANT, Signal
 
 MOST_ENTRIES = 100_000_000
 """Of cells times periods."""
+_MOST_CORRECTIONS, _SAFE = 6, 0.01
+"""They end when no row lacks more room than this share of the mean baseline."""
 _SIGNS = {"reduce": 1.0, "increase": -1.0, "cheapest": 0.0}
 
 
@@ -52,7 +55,9 @@ class Planner:
     def solve(self, goal: Goal) -> tuple[Problem, Trajectory]:
         problem = self._problem(goal)
         best = optimise(problem)
-        if (excess := problem.excess(best)).max() > TOLERANCE:
+        if goal.settings.ceiling and problem.excess(best).max() <= TOLERANCE:
+            problem, best = _corrected(goal, problem, best)
+        elif (excess := problem.excess(best)).max() > TOLERANCE:
             period, reading = np.unravel_index(excess.argmax(), excess.shape)
             limit, size = "ceiling", f"{excess.max() * problem.scales[period, reading]:.4g}"
             if reading not in POWERS:
@@ -78,8 +83,8 @@ class Planner:
                 np.maximum(units, 1e-6), list(goal.comfort.values())
             )
         least, most = readings - scales, readings + scales
-        least[:, POWERS], most[:, MEAN] = -np.inf, settings.ceiling_at(middles, baseline)
-        most[:, AT_START] = settings.ceiling_at(edges[:-1], readings[:, AT_START])
+        least[:, POWERS], most[:, MEAN] = -np.inf, settings.ceiling_for(edges, baseline)
+        most[:, AT_START] = settings.ceiling_for(edges[:-1], readings[:, AT_START])
         plant = _moved(settings.plant, goal.held, np.array([begin, release]), 1, earliest=0)
         price = goal.price if goal.name == "cheapest" else None
         return Problem(
@@ -98,6 +103,27 @@ class Planner:
         stepper = self.model.stepper()
         timeline.run(replace(self.model.scenario, inputs=scenario.inputs), stepper, until=time)
         return stepper.q
+
+
+def _corrected(goal: Goal, problem: Problem, best: Trajectory) -> tuple[Problem, Trajectory]:
+    """Defect correction: each period's cap falls to what particles show to be safe."""
+    settings, edges, tried = goal.settings, goal.edges, []
+    for _ in range(_MOST_CORRECTIONS):
+        played = replace(scheduled(goal, best.schedule), load=settings.believed.load)
+        played = in_steps_of(played, min(played.output_step, goal.period))
+        period = edges.searchsorted(played.times[:-1] + played.output_step / 2) - 1
+        within = (period >= 0) & (period < len(edges) - 1)
+        baseline = problem.baseline.take(period, mode="clip")
+        ceiling = settings.ceiling_for(played.times, baseline)
+        rows = room_under(ceiling, baseline, *foreseen(played, settings.tuning.output))
+        np.minimum.at(room := np.full(len(edges) - 1, np.inf), period[within], rows[within])
+        tried.append((max(-room.min() / problem.scales[0, MEAN], _SAFE), problem, best))
+        if tried[-1][0] == _SAFE or len(tried) == _MOST_CORRECTIONS:
+            break
+        most = problem.most.copy()
+        most[:, MEAN] = np.minimum(most[:, MEAN], best.readings[:, MEAN] + room)
+        best = optimise(problem := replace(problem, most=most), best)
+    return min(tried, key=lambda own: own[0])[1:]
 
 
 def _ranges(*scenarios: Scenario) -> dict[str, tuple[float, float]]:

@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 
 from hybridagg.arrays import Floats
+from hybridagg.control.ceilings import warn_of_overshoot
 from hybridagg.control.controller import prepare_model
 from hybridagg.control.goals import Goal, read_goal
-from hybridagg.control.outcome import Expected, Outcome, report
-from hybridagg.control.overshoot import warn_of_overshoot
+from hybridagg.control.outcome import Expected, Outcome, Trace, report
 from hybridagg.control.planner import Planner, period_prices, scheduled
 from hybridagg.control.plant import Plants, drive
 from hybridagg.control.stages import MEAN
 from hybridagg.control.variants import naming_keywords, with_control
 from hybridagg.preparing import overrides_in, prepare
 from hybridagg.results.solution import Solution
-from hybridagg.runs import UNITS, solve_once
+from hybridagg.runs import UNITS, begin_density
+from hybridagg.scenario import timeline
+from hybridagg.scenario.metering import Meter
 from hybridagg.scenario.scenario import Scenario, SolverOptions
-from hybridagg.scenario.signals import INSTANT
+from hybridagg.scenario.signals import Signal
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,11 +103,12 @@ def play(planned: Plan, plants: Plants) -> Outcome:
     output, times = settings.tuning.output, played.times
     runs = drive(played, plants, output), drive(settings.baseline, plants, output)
     model, baseline = (_modelled(planned, own) for own in (played, settings.baseline))
-    figures, reference = {}, np.full(len(times), np.nan)
+    figures, target = {}, Trace(*(np.full_like(own, np.nan) for own in baseline))
     if planned.reduction is not None:
         _, start, stop, *_ = goal.marks
-        during = (times > start - INSTANT) & (times < stop - INSTANT)
-        reference[during] = baseline[output][during] - planned.reduction
+        held = replace(settings, basis="around_baseline", window=(start, stop))
+        held = replace(held, reference=Signal.constant(-planned.reduction))
+        target = Trace(*(held.reference_for(times, own) for own in baseline))
         saved = np.interp([start, stop], times, runs[1].energy - runs[0].energy)
         delivered = float(saved[1] - saved[0]) / (stop - start)
         figures["reductions"] = {"promised": planned.reduction, "delivered": delivered}
@@ -115,17 +118,19 @@ def play(planned: Plan, plants: Plants) -> Outcome:
         figures["costs"] = {"without control": unplanned, "with control": paid}
         if planned.saving is not None:
             figures["costs"]["as planned"] = unplanned - planned.saving
-    ceiling = settings.ceiling_at(times, baseline[output])
-    scatter = model[f"{output}_sd"] / copies**0.5
-    warn_of_overshoot(times, runs[0].table[output], ceiling, model[output], scatter)
-    expected = Expected(model[output], baseline[output], reference)
+    if settings.ceiling:
+        ceiling = settings.ceiling_for(times, baseline.means)
+        warn_of_overshoot(played, output, runs[0].metered, ceiling, copies)
+    expected = Expected(model, baseline, target)
     outcome = report(settings, played, plants, runs, expected, started, **figures)
-    price = {"price": goal.price.at(times)} if goal.price else {}
+    price = {"price": played.at_rows(goal.price)} if goal.price else {}
     solution = replace(outcome.solution, table={**outcome.solution.table, **price})
     return outcome._replace(solution=solution)
 
 
-def _modelled(planned: Plan, scenario: Scenario) -> Solution:
-    scheme, solver = planned._model
-    load = planned._goal.settings.believed.load
-    return solve_once(replace(scenario, load=load, solver=solver), scheme)
+def _modelled(planned: Plan, scenario: Scenario) -> Trace:
+    (scheme, solver), settings = planned._model, planned._goal.settings
+    scenario = replace(scenario, load=settings.believed.load, solver=solver)
+    meter, output = Meter(scenario), settings.tuning.output
+    table = timeline.run(scenario, begin_density(scenario, scheme), finish=meter.finish)
+    return Trace(table[output], meter.table[output])

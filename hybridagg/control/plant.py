@@ -9,9 +9,10 @@ import numpy as np
 from hybridagg.arrays import Floats
 from hybridagg.particles.units import Simulator
 from hybridagg.progress import progress
+from hybridagg.scenario.metering import Meter
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import Signal
-from hybridagg.scenario.timeline import intervals
+from hybridagg.scenario.timeline import Interval, intervals
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Record:
     table: dict[str, Floats]
     energy: Floats
     """The output's integral up to each row."""
+    metered: Floats
+    """Its mean from each row to the next."""
     locked_share: Floats
     switches: float
     """Per unit, over the run."""
@@ -52,7 +55,8 @@ def drive(
     plant, load, rows = plants(scenario), scenario.load, len(scenario.times)
     table = {column: np.empty(rows) for column in load.columns}
     energy, locked = np.empty((2, rows))
-    traced, points = plants.traced, []
+    traced, points, meter = plants.traced, [], Meter(scenario)
+    finish = meter.finish if scenario.has_means else Interval.finish
     longest = plant.longest_step if traced else math.inf  # A trace needs points along a ramp.
     with progress(scenario.duration, "Controlling" if decide else "Running") as update:
         for interval in intervals(scenario, longest, () if ticks is None else ticks):
@@ -67,11 +71,13 @@ def drive(
                 for column, value in plant.read().items():
                     table[column][row] = value
                 energy[row], locked[row] = plant.integrals()[output], plant.locked()
-            interval.finish(plant)
+            finish(interval, plant)
             update(interval.time)
     units = np.sum([table[f"units_{mode.name}"] for mode in load.modes], axis=0)
     share = np.divide(locked, units, out=np.zeros(rows), where=units > 0)
     knots = np.reshape(points, (-1, 2))
     trace = Signal(knots[:, 0], knots[:, 1], linear=True) if traced else None
     switches = plant.switches / (units[-1] or 1)
-    return Record(output, table, energy, share, switches, plant.integrals(), trace)
+    table = meter.table if scenario.has_means else table
+    metered = np.diff(energy) / scenario.output_step
+    return Record(output, table, energy, metered, share, switches, plant.integrals(), trace)

@@ -8,12 +8,12 @@ import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.control.estimators import ESTIMATORS
-from hybridagg.control.variants import check_controllable, mistaken, with_inputs, without_control
+from hybridagg.control.variants import check_controllable, mistaken, with_inputs
 from hybridagg.files.documents import Section
 from hybridagg.files.quantities import to_hours
 from hybridagg.results.labels import unit_in_name
 from hybridagg.scenario.keys import choice, finite_number, length_of_time
-from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.scenario import Scenario, with_tables
 from hybridagg.scenario.schedules import read_signal
 from hybridagg.scenario.signals import INSTANT, Signal
 
@@ -41,8 +41,8 @@ class Tuning:
     output: str
     period: float
     estimator: str
-    lead: float
-    """As a share of the period."""
+    lead: float | None
+    """As a share of the period; None to aim at the period's mean."""
     noise: float
     """The standard deviation of a reading, as a share of it."""
     delay: int
@@ -67,16 +67,17 @@ class Settings:
     plain: Scenario | None
     """An event without commands, to compare with."""
 
-    def reference_at(self, times: Floats, baseline: Floats) -> Floats:
-        """nan where there is none."""
+    def reference_for(self, times: Floats, baseline: Floats) -> Floats:
+        """At the times; or between them, if `baseline` has one value less. nan where none holds."""
         if self.reference is None:
-            return np.full(len(times), np.nan)
-        inside = (times >= self.window[0] - INSTANT) & (times < self.window[1] - INSTANT)
-        return np.where(inside, self._absolute(self.reference.at(times), baseline), np.nan)
+            return np.full(len(baseline), np.nan)
+        values, at = _read(self.reference, times, baseline)
+        inside = (at >= self.window[0] - INSTANT) & (at < self.window[1] - INSTANT)
+        return np.where(inside, self._absolute(values, baseline), np.nan)
 
-    def ceiling_at(self, times: Floats, baseline: Floats) -> Floats:
-        """inf where there is none."""
-        values = np.full(len(times), np.inf) if self.ceiling is None else self.ceiling.at(times)
+    def ceiling_for(self, times: Floats, baseline: Floats) -> Floats:
+        """Likewise, with inf where there is none."""
+        values, _ = _read(self.ceiling or Signal.constant(np.inf), times, baseline)
         given = np.isfinite(values)
         return np.where(given, self._absolute(np.where(given, values, 0), baseline), np.inf)
 
@@ -84,6 +85,13 @@ class Settings:
         if self.basis == "absolute":
             return values
         return baseline + values if self.basis == "around_baseline" else baseline * values
+
+
+def _read(signal: Signal, times: Floats, baseline: Floats) -> tuple[Floats, Floats]:
+    """Its values or its means, and the times for which they stand."""
+    if len(times) == len(baseline):
+        return signal.at(times), times
+    return signal.means(times), (times[:-1] + times[1:]) / 2
 
 
 def is_planned(scenario: Scenario) -> bool:
@@ -118,7 +126,7 @@ def read_settings(scenario: Scenario, *, own_controller: bool = False) -> Settin
     if controller == "inverse" and not (reference or ceiling or own_controller or planned):
         fix = 'Add a reference or a ceiling, or write controller = "none"'
         raise section.error("reference", "the controller has nothing to follow", fix)
-    baseline = without_control(scenario)
+    baseline = with_tables(scenario, control=None)
     plant = with_inputs(baseline, section.section("inputs"))
     plain = with_inputs(baseline, section.section("plain")) if "plain" in section.data else None
     (model := section.section("model")).only("parameters")
@@ -138,7 +146,8 @@ def read_tuning(section: Section, scenario: Scenario) -> Tuning:
         raise section.error("delay", f"it is {delay:.6g} periods", fix)
     estimator = ESTIMATORS[choice(section, "estimator", ESTIMATORS)]
     output, noise = read_output(section, scenario), _share(section, "noise")
-    return Tuning(output, period, estimator, lead, noise, round(delay))
+    aim = lead if "lead" in section.data else None
+    return Tuning(output, period, estimator, aim, noise, round(delay))
 
 
 def read_period(section: Section, scenario: Scenario) -> float:

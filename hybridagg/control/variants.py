@@ -14,7 +14,7 @@ from hybridagg.files.documents import Section
 from hybridagg.files.quantities import is_quantity, to_number
 from hybridagg.load.expressions import parse_expression
 from hybridagg.load.system import Expression, Load, symbol
-from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.scenario import Scenario, with_tables
 from hybridagg.scenario.schedules import read_signal
 from hybridagg.scenario.signals import Impulses, Signal
 
@@ -29,16 +29,11 @@ def check_controllable(scenario: Scenario, *, by_levers: bool = False) -> None:
         raise InputError(cause, "Remove [commands]", scenario.file, "commands")
 
 
-def without_control(scenario: Scenario) -> Scenario:
-    tables = {key: table for key, table in scenario.document.data.items() if key != "control"}
-    return replace(scenario, document=replace(scenario.document, data=tables))
-
-
 def with_control(scenario: Scenario, keys: Mapping[str, Any]) -> Scenario:
     """The scenario with these keys in its `[control]`, of which None removes one."""
     table = {**scenario.document.section("control").data, **keys}
     kept = {key: value for key, value in table.items() if value is not None}
-    return replace(scenario, document=_written(scenario, "control", kept))
+    return with_tables(scenario, control=kept)
 
 
 @contextmanager
@@ -59,8 +54,7 @@ def with_inputs(scenario: Scenario, given: Section) -> Scenario:
     given.only(*units)
     signals = {n: read_signal(given, n, units[n], scenario.context) for n in given.data}
     written = {**scenario.document.section("inputs").data, **given.data}
-    document = _written(scenario, "inputs", written)
-    return replace(scenario, inputs={**scenario.inputs, **signals}, document=document)
+    return with_tables(replace(scenario, inputs={**scenario.inputs, **signals}), inputs=written)
 
 
 def with_signals(scenario: Scenario, signals: Mapping[str, Signal]) -> Scenario:
@@ -69,24 +63,19 @@ def with_signals(scenario: Scenario, signals: Mapping[str, Signal]) -> Scenario:
         name: {"ramp" if own.linear else "steps": _pairs(scenario, own.times, own.values)}
         for name, own in signals.items()
     }
-    document = _written(scenario, "inputs", {**scenario.document.section("inputs").data, **written})
-    return replace(scenario, inputs={**scenario.inputs, **signals}, document=document)
+    written = {**scenario.document.section("inputs").data, **written}
+    return with_tables(replace(scenario, inputs={**scenario.inputs, **signals}), inputs=written)
 
 
 def with_commands(scenario: Scenario, times: Floats, sent: Mapping[str, Floats]) -> Scenario:
     """The scenario with these probabilities, per command, as its open-loop broadcasts."""
     commands = {n: Impulses(times[p > 0], p[p > 0]) for n, p in sent.items() if p.any()}
     written = {n: {"at": _pairs(scenario, c.times, c.probabilities)} for n, c in commands.items()}
-    return replace(scenario, commands=commands, document=_written(scenario, "commands", written))
+    return with_tables(replace(scenario, commands=commands), commands=written)
 
 
 def _pairs(scenario: Scenario, hours: Floats, values: Floats) -> Any:
     return np.column_stack([hours / scenario.load.hours_per_time_unit, values]).tolist()
-
-
-def _written(scenario: Scenario, key: str, table: Mapping[str, Any]) -> Section:
-    """The document must keep up, since `Scenario.replace` reads it again."""
-    return replace(scenario.document, data={**scenario.document.data, key: table})
 
 
 def mistaken(load: Load, beliefs: Section) -> Load:

@@ -52,6 +52,8 @@ class Equations:
     """Per transition."""
     order: int
     """Of the Taylor series."""
+    means: bool = False
+    """Whether a row is the mean until the next one, and not the value at its instant."""
 
     @property
     def total_rate(self) -> Expression:

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import Future, wait
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -59,6 +59,9 @@ class Program:
     def instructions(self) -> int:
         """The length of the kernel, as a measure of a step's cost that is the same everywhere."""
         return _trace(self.equations).source.count("\n")
+
+    def with_means(self) -> "Program":
+        return replace(self, equations=replace(self.equations, means=True))
 
     def __getstate__(self) -> dict[str, object]:
         """Machine code cannot be pickled, and the equations are written again as they were."""

@@ -4,8 +4,10 @@ Each group of particles has these columns of sums: the outputs, the modes, the s
 output the square that gives its variance.
 """
 
+from collections.abc import Callable
+
 from hybridagg.kernel.equations import Equations
-from hybridagg.kernel.lanes import Lane, Lanes, dot, horner
+from hybridagg.kernel.lanes import Lane, Lanes, Rows, dot, horner
 from hybridagg.kernel.motion import Motion
 from hybridagg.kernel.particles import Particles, Settings
 from hybridagg.scenario.signals import INSTANT
@@ -51,22 +53,37 @@ class Readout:
         """Add the rows of a step. One at the instant of a switch belongs to the step after it."""
         xp, eq, s = self._xp, self._eq, self._settings
         first, last = self._row(begin), self._row(end)
+        if eq.means:
+            first = xp.where(end > begin, xp.maximum(first - 1.0, 0.0), last)
         outputs, states = (
             [motion.series(node) for node in part] for part in (eq.outputs, eq.states)
         )
         for _ in xp.if_any(last > first):
             first, last = (xp.where(last > first, row, 0.0) for row in (first, last))
             in_mode = self._sums[len(eq.outputs)] + mode * s.stride
-            origin = s.first_row - begin
+            origin, span = s.first_row - begin, end - begin
             for rows in xp.rows(first, last):
                 since = xp.fma(rows.index, rows.pick(s.row_step), rows.pick(origin))
-                weight = rows.pick(self._weight)
+                weight, read = rows.pick(self._weight), self._reader(rows, since, span)
                 for trace, terms in zip(self._traces, outputs, strict=True):
-                    rows.add("traces", trace, horner(xp, list(map(rows.pick, terms)), since))
-                rows.add("sums", in_mode, weight)
+                    rows.add("traces", trace, read(terms))
+                rows.add("sums", in_mode, weight * read([1.0]) if eq.means else weight)
                 for column, terms in enumerate(states, len(eq.outputs) + eq.modes):
-                    value = horner(xp, list(map(rows.pick, terms)), since)
-                    rows.add("sums", self._sums[column], dot(xp, [(weight, value)]))
+                    rows.add("sums", self._sums[column], dot(xp, [(weight, read(terms))]))
+
+    def _reader(self, rows: Rows, since: Lane, span: Lane) -> Callable[[list[Lane]], Lane]:
+        """What a step's polynomial gives to a row: its value, or its part of the row's mean."""
+        xp = self._xp
+        if not self._eq.means:
+            return lambda terms: horner(xp, list(map(rows.pick, terms)), since)
+        length, span = rows.pick(self._settings.row_step), rows.pick(span)
+        low, high = (xp.minimum(xp.maximum(own, 0.0), span) for own in (since, since + length))
+
+        def mean(terms: list[Lane]) -> Lane:
+            rising = [0.0, *(dot(xp, [(rows.pick(c), 1 / k)]) for k, c in enumerate(terms, 1))]
+            return (horner(xp, rising, high) - horner(xp, rising, low)) / length
+
+        return mean
 
     def finish(self) -> None:
         """With y and y′ from independent copies of a unit, y (y - y′) has its variance as mean."""

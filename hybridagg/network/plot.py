@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from hybridagg.network.study import KW_PER_MW, POWER
+from hybridagg.network.study import KW_PER_MW, TOTAL
 from hybridagg.results.figures import drawing, legend_entry
+from hybridagg.scenario.scenario import POWER
 
 if TYPE_CHECKING:
     from hybridagg.network.solution import NetworkSolution
@@ -32,6 +33,7 @@ def plot_network(solution: NetworkSolution) -> Figure:
         axes = figure.subplot_mosaic(mosaic, height_ratios=heights)  # type: ignore[arg-type]
         powers = {f"{name}_{POWER}": name.replace("_", " ") for name in solution.populations}
         powers = {POWER: scenario.load.name.replace("_", " "), **powers}
+        powers |= {TOTAL: "total"} if solution.populations else {}
         _draw(axes["power"], solution, powers, "power (MW)", 1 / KW_PER_MW)
         axes["power"].set_ylim(bottom=min(axes["power"].dataLim.y0, 0))
         loadings = {f"{b.stem}_loading_percent": b.label for b in solution.busiest(_BRANCHES)}

@@ -9,12 +9,12 @@ import numpy as np
 from hybridagg.arrays import Floats
 from hybridagg.errors import warn
 from hybridagg.files.quantities import convert
-from hybridagg.network.study import POWER, Placement
+from hybridagg.network.study import Placement
 from hybridagg.particles.replicates import WeightedStepper
 from hybridagg.progress import progress
 from hybridagg.results.labels import SCATTER_SUFFIX
 from hybridagg.results.scores import relative_error
-from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.scenario import POWER, Scenario
 from hybridagg.scenario.signals import INSTANT, Signal
 from hybridagg.scenario.stepping import Stepper
 from hybridagg.scenario.timeline import Interval, intervals

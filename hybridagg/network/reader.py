@@ -1,6 +1,5 @@
 """The `[network]` table, with the populations that it places."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.errors import InputError, warn
+from hybridagg.errors import warn
 from hybridagg.files.documents import Section
 from hybridagg.network.elements import BRANCHES, Element, Elements
 from hybridagg.network.generators_reader import (
@@ -18,22 +17,18 @@ from hybridagg.network.generators_reader import (
     read_trips,
 )
 from hybridagg.network.sources import read_network
-from hybridagg.network.study import POWER, Placement, Study
+from hybridagg.network.study import Placement, Study
 from hybridagg.scenario.keys import choice, finite_number, length_of_time, where
-from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.portfolio import read_populations, require_power
+from hybridagg.scenario.scenario import Scenario, with_tables
 from hybridagg.scenario.signals import Signal
 
-MOST_POPULATIONS = 100
 MOST_SENSING_BUSES = 200
 MOST_FLOWS = 200_000
 MOST_VALUES = 50_000_000
 _PLACEMENT_KEYS = ("buses", "power_factor", "frequency_input", "voltage_input")
 _NETWORK_KEYS = ("case", "file", "load_scaling", "step", "watch")
 _NETWORK_TABLES = ("populations", "generators", "trips", "frequency")
-_POPULATION_KEYS = (
-    *("load", "population", "start", "arrivals", "inputs", "weather", "commands", "control"),
-    "solver",
-)
 
 
 def read_study(scenario: Scenario) -> Study:
@@ -45,9 +40,13 @@ def read_study(scenario: Scenario) -> Study:
     if len(scenario.times) * columns > MOST_VALUES:
         cause = f"the result would pass the limit of {MOST_VALUES:,} values"
         raise section.error("", cause, "Give a longer output_step, or a shorter duration")
-    placements = [_read_placement(section, "", with_network(scenario, None), net, elements)]
-    for name, table, own in _other_populations(section.section("populations"), scenario):
-        placements.append(_read_placement(table, name, own, net, elements))
+    alone, tables = with_tables(scenario, network=None), section.section("populations")
+    placements = [_read_placement(section, "", alone, net, elements)]
+    for name, own in read_populations(tables, scenario, _PLACEMENT_KEYS).items():
+        if own.solver.seed is None:  # Simulated populations must not share their random numbers.
+            seed = (scenario.solver.seed or 0) + len(placements)
+            own = replace(own, solver=replace(own.solver, seed=seed))
+        placements.append(_read_placement(tables.section(name), name, own, net, elements))
     damping = read_damping(section)
     if damping is None and any(placed.frequency_input for placed in placements):
         cause = "a population has a frequency_input, but the frequency is not followed"
@@ -65,13 +64,6 @@ def read_study(scenario: Scenario) -> Study:
     )
 
 
-def with_network(scenario: Scenario, table: Mapping[str, Any] | None) -> Scenario:
-    """The scenario with this `[network]` table, or with none. Its files are not read again."""
-    tables = {key: value for key, value in scenario.document.data.items() if key != "network"}
-    tables |= {} if table is None else {"network": table}
-    return replace(scenario, document=replace(scenario.document, data=tables))
-
-
 def _listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
 
@@ -84,39 +76,10 @@ def _read_step(section: Section, scenario: Scenario) -> float:
     return step
 
 
-def _other_populations(section: Section, scenario: Scenario) -> list[tuple[str, Section, Scenario]]:
-    """Each as a scenario of its own, with the times of the whole."""
-    if len(section.data) > MOST_POPULATIONS:
-        cause = f"there are more than the limit of {MOST_POPULATIONS} populations"
-        raise section.error("", cause, "Join those of one load, and give them several buses")
-    found = []
-    for number, name in enumerate(section.data, 1):
-        if not re.fullmatch(r"[^\W\d]\w{0,99}", str(name)):
-            fix = "Use letters, digits and underscores"
-            raise section.error(name, "this name cannot begin the name of a column", fix)
-        table = section.section(name)
-        table.only(*_POPULATION_KEYS, *_PLACEMENT_KEYS)
-        table.require("load")
-        changes = {key: table.data.get(key) for key in _POPULATION_KEYS}
-        try:
-            own = scenario.replace(changes | {"network": None, "start_time": scenario.start_time})
-        except InputError as error:
-            if error.file != scenario.file:
-                raise
-            raise table.error(error.place, error.cause, error.fix) from None
-        if own.solver.seed is None:  # Simulated populations must not share their random numbers.
-            seed = (scenario.solver.seed or 0) + number
-            own = replace(own, solver=replace(own.solver, seed=seed))
-        found.append((name, table, own))
-    return found
-
-
 def _read_placement(
     section: Section, name: str, scenario: Scenario, net: Any, elements: Elements
 ) -> Placement:
-    if POWER not in scenario.load.outputs:
-        cause = f"the load '{scenario.load.name}' has no output '{POWER}' to draw from the network"
-        raise section.error("", cause, f"Give its modes an output '{POWER}'")
+    require_power(scenario, section)
     if scenario.solver.tolerance is not None:
         cause = "a population on a network cannot be solved to a tolerance"
         raise section.error("", cause, "Leave the tolerance out, and set the clusters")

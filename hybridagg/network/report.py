@@ -8,9 +8,9 @@ from hybridagg.network.elements import BRANCHES
 from hybridagg.network.flow import PowerFlow
 from hybridagg.network.reader import read_study
 from hybridagg.network.solution import NetworkSolution
-from hybridagg.network.study import POWER, Placement
+from hybridagg.network.study import TOTAL, Placement
 from hybridagg.results.summary import aligned, duration, number
-from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.scenario import POWER, Scenario
 
 _SHOWN = 3
 
@@ -26,6 +26,8 @@ def _figures(solution: NetworkSolution, prefix: str) -> Iterator[tuple[str, str]
     time = solution.time
     for name in solution.populations:
         yield f"peak of {name}", f"{number(solution[f'{prefix}{name}_{POWER}'].max())} kW"
+    if solution.populations:
+        yield "peak of the total", f"{number(solution[prefix + TOTAL].max())} kW"
     for branch in solution.busiest(_SHOWN):
         column = f"{prefix}{branch.stem}_loading_percent"
         peak, over = solution.extremes[column], np.trapezoid(1.0 * (solution[column] > 100), time)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from hybridagg.arrays import Floats
 from hybridagg.control.controller import Policy
 from hybridagg.control.loop import solve_controlled
@@ -13,9 +15,9 @@ from hybridagg.control.plant import Record
 from hybridagg.errors import InputError, warn
 from hybridagg.network.coupling import Coupling, Course
 from hybridagg.network.populations import Recorded, Sensing, at_nominal, foreseeing, record, shares
-from hybridagg.network.reader import read_study, with_network
+from hybridagg.network.reader import read_study
 from hybridagg.network.solution import UNCONTROLLED, NetworkSolution
-from hybridagg.network.study import POWER, Placement, Study
+from hybridagg.network.study import TOTAL, Placement, Study
 from hybridagg.particles.replicates import (
     MOST_STEPPED,
     SMALLEST_BATCH,
@@ -24,9 +26,11 @@ from hybridagg.particles.replicates import (
     warn_above_tolerance,
 )
 from hybridagg.preparing import Overrides, prepare
+from hybridagg.results.portfolio import power_columns
 from hybridagg.results.solution import Solution
 from hybridagg.runs import PARTICLES, UNITS, ParticleScheme, begin_density, begin_units, grid_error
-from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.portfolio import errors_within
+from hybridagg.scenario.scenario import POWER, Scenario, with_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +63,7 @@ def solve_network(
         extremes |= {UNCONTROLLED + name: value for name, value in plain.extremes.items()}
     own = replace(
         solutions[0],
-        scenario=with_network(solutions[0].scenario, scenario.document.data["network"]),
+        scenario=with_tables(solutions[0].scenario, network=scenario.document.data["network"]),
         table=table,
         details={**solutions[0].details, "seconds": time.perf_counter() - started},
     )
@@ -77,13 +81,9 @@ def _other_member(study: Study, placed: Placement, scheme: Any, copies: int) -> 
     own = placed.scenario.solver.scheme
     if own is None:
         scheme = study.scenario.solver.scheme if scheme is None else scheme
-    try:
-        simulated = (own or scheme) == UNITS or placed.controlled
+    simulated = (own or scheme) == UNITS or placed.controlled
+    with errors_within(placed.section):
         return _member(study, placed, own or scheme, copies if simulated else 1, None, {})
-    except InputError as error:
-        if error.file != study.scenario.file:
-            raise
-        raise placed.section.error(error.place, error.cause, error.fix) from None
 
 
 def _member(
@@ -188,10 +188,11 @@ def _run_without_response(study: Study, members: list[_Member]) -> Course | None
 def _joined(
     study: Study, populations: Sequence[Mapping[str, Floats]], network: Mapping[str, Floats]
 ) -> dict[str, Floats]:
-    """All columns of the scenario's own population, the power of each other, and the network's."""
+    """The own population's columns, each other's power, their total, and the network's."""
     table = dict(populations[0])
-    for placed, own in zip(study.placements[1:], populations[1:], strict=True):
-        _add(study, table, {f"{placed.name}_{POWER}": own[POWER]})
+    others = zip(study.placements[1:], populations[1:], strict=True)
+    _add(study, table, power_columns({placed.name: own for placed, own in others}))
+    table.setdefault(TOTAL, np.sum([own[POWER] for own in populations], axis=0))
     _add(study, table, network)
     return table
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from hybridagg.arrays import Floats
@@ -11,7 +11,7 @@ from hybridagg.errors import InputError
 from hybridagg.network.elements import Element
 from hybridagg.network.study import Layout
 from hybridagg.results.density import Density
-from hybridagg.results.solution import Solution
+from hybridagg.results.portfolio import PortfolioSolution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,12 +21,13 @@ _UNITS = {"_voltage_pu": "pu", "_loading_percent": "%", "frequency_hz": "Hz"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class NetworkSolution(Solution):
-    """The solution of the scenario's own population, with the columns of the network added."""
+class NetworkSolution(PortfolioSolution):
+    """The solution of the scenario's own population, with the columns of the network added.
+
+    `populations` has the solution of each other population.
+    """
 
     layout: Layout
-    populations: Mapping[str, Solution]
-    """The solution of each other population."""
     extremes: Mapping[str, float]
     """By column: the peak of each loading and the bounds of the voltage, also between the rows."""
     frequencies: Mapping[str, Floats]
@@ -56,10 +57,6 @@ class NetworkSolution(Solution):
     def unit(self, column: str) -> str | None:
         ours = (unit for ending, unit in _UNITS.items() if column.endswith(ending))
         return super().unit(column) or next(ours, None)
-
-    def in_si(self) -> Solution:
-        populations = {name: own.in_si() for name, own in self.populations.items()}
-        return Solution.in_si(replace(self, populations=populations))
 
     def _densities(self, times: Sequence[float]) -> Iterator[Density]:
         if self.restart is None:

@@ -12,8 +12,7 @@ from hybridagg.network.elements import BRANCHES, Element, Elements
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import Signal
 
-POWER = "power_kw"
-"""The output that a population draws from its buses."""
+TOTAL = "total_power_kw"
 KW_PER_MW = 1000.0
 
 

@@ -72,7 +72,7 @@ class Estimate:
     def table(self) -> dict[str, Floats]:
         scenario, sums = self.scenario, np.asarray(self._sums / self.particles)
         return columns.totals(scenario.load, sums) | columns.deviations(
-            scenario, sums, scenario.times
+            scenario, sums, scenario.row_times
         )
 
     @property

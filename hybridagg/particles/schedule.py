@@ -1,6 +1,7 @@
 """A scenario as the kernel's segments of time, and a run of an ensemble through them."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -73,6 +74,8 @@ def quiet_rows(scenario: Scenario) -> int:
     quiet = np.zeros(table.shape[1] - 2)
     quiet[:inputs] = table[0, 2 : 2 + inputs]
     first = table[(table[:, 2:] != quiet).any(axis=1), 0].min(initial=np.inf)
+    if scenario.has_means:
+        return int(scenario.times[1:].searchsorted(first + INSTANT))
     return int(scenario.times.searchsorted(first - INSTANT))
 
 
@@ -95,9 +98,13 @@ def play(
     table, parts, steps = segments(scenario, first), [], 0.0
     ensemble.particles.time += times[first]
     windows = table[:, 0].searchsorted(times[first::WINDOW] - INSTANT)
-    cuts = np.union1d(windows, [*range(0, len(table), WINDOW), len(table)])
+    cuts = np.union1d(windows, [len(table)])
+    if scenario.has_means:  # The square of a row's mean needs the whole row in one call.
+        ensemble = replace(ensemble, program=ensemble.program.with_means())
+    else:
+        cuts = np.union1d(cuts, range(0, len(table), WINDOW))
     begins = np.append(table[:, 0], scenario.duration + READING)[cuts]
-    rows, shares = times.searchsorted(begins - INSTANT + OVERRUN), begins / begins[-1]
+    rows, shares = scenario.row_times.searchsorted(begins - INSTANT + OVERRUN), begins / begins[-1]
     row_step = scenario.duration / (len(times) - 1)
     for k, own in enumerate(np.split(table, cuts[1:-1])):
         window = {"rows": rows[k + 1] - rows[k], "first_row": rows[k] * row_step}

@@ -116,7 +116,7 @@ class Comparison:
         return plot_comparison(self)
 
     def __repr__(self) -> str:
-        reference, rows = self.reference, len(self.scenario.times)
+        reference, rows = self.reference, len(self.scenario.row_times)
         title = f"{self.scenario.name}: {self.column} against {reference.name}"
         if reference.noise is not None:
             title += f", whose own noise is {reference.noise:.2%}"

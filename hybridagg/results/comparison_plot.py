@@ -91,7 +91,7 @@ def _draw_traces(above: Axes, below: Axes, comparison: Comparison, series: list[
             for entry, shade in zip(series[0].entries, shades, strict=True)
         ]
     rows = np.isfinite(comparison.reference.values)
-    time, reference = scenario.times, comparison.reference.values[rows]
+    time, reference = scenario.row_times, comparison.reference.values[rows]
     above.plot(time[rows], reference, "k--", linewidth=1, zorder=3, label="reference")
     for name, entry, colour in lines:
         assert entry.solution

@@ -20,7 +20,7 @@ class Stretch(NamedTuple):
 
 @dataclass(frozen=True)
 class Event:
-    """What control changed. Powers are in the output's unit, and energies in that times hours."""
+    """What control changed. Powers are means over the output step, in the output's unit."""
 
     output: str
     energy_shed: float
@@ -47,8 +47,8 @@ class Event:
 def shed_and_rebound(saved: Floats, excess: Floats) -> tuple[float, float, float]:
     """The energy shed, the energy paid back and the rebound peak.
 
-    Per row, `saved` is the energy saved so far and `excess` the power above the baseline. Summing
-    every dip would count a finite population's noise as energy shed; the deepest fall does not.
+    `saved` is the energy saved up to each row, and `excess` the metered power above the baseline.
+    Summing every dip would count a finite population's noise as shed; the deepest fall does not.
     """
     fall = saved - np.minimum.accumulate(saved)
     deepest = int(np.argmax(fall))

@@ -1,5 +1,7 @@
 """The units of a result's columns, and the words that name them."""
 
+from collections.abc import Container
+
 from hybridagg.files.quantities import si_unit
 from hybridagg.load.system import Load
 
@@ -41,3 +43,14 @@ def sign(unit: str) -> str:
 def unit_in_name(name: str) -> str | None:
     stem, _, ending = name.rpartition("_")
     return _ENDINGS.get(ending.lower()) if stem and not stem.endswith("_per") else None
+
+
+def column_ending(output: str) -> str:
+    """Columns that are in the output's unit end as it does, such as in "_kw"."""
+    return "_" + output.rpartition("_")[2] if unit_in_name(output) else ""
+
+
+def metered_column(output: str, columns: Container[str]) -> str:
+    """That of an output's means, where a controller makes it jump at the rows; or else its own."""
+    metered = "metered" + column_ending(output)
+    return metered if metered in columns and f"model_{output}" in columns else output

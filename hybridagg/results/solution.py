@@ -56,7 +56,7 @@ class Solution:
     @property
     def time(self) -> Floats:
         """Hours from the start."""
-        return self.scenario.times
+        return self.scenario.row_times
 
     @property
     def columns(self) -> tuple[str, ...]:

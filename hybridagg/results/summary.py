@@ -1,13 +1,16 @@
 """A solution in a few lines of text."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from hybridagg.files.quantities import convert
 from hybridagg.results.events import Event
-from hybridagg.results.labels import sign, words
+from hybridagg.results.labels import metered_column, sign, words
 from hybridagg.results.solution import Solution
+from hybridagg.scenario.portfolio import BACKGROUND
+from hybridagg.scenario.scenario import POWER
 
 _COUNTS = ("clusters", "cells")
 _MOST_STRETCHES = 8
@@ -15,9 +18,8 @@ _MOST_STRETCHES = 8
 
 def summarise(solution: Solution) -> str:
     scenario, details = solution.scenario, solution.details
-    units = sum(solution[f"units_{mode.name}"] for mode in scenario.load.modes)
-    first, last = (f"{count:,.0f}" for count in np.asarray(units)[[0, -1]])
-    count = first if first == last else f"{first} to {last}"
+    parts = getattr(solution, "populations", {}) if scenario.is_portfolio else {"": solution}
+    units = _units(*parts.values()) if len(parts) == 1 else f"{len(parts)} populations"
     counts = ["particles"] if "particles" in details else _COUNTS
     method = [f"{details[key]:,} {key}" for key in counts if key in details]
     if "time_step" in details and "particles" not in details:
@@ -31,15 +33,28 @@ def summarise(solution: Solution) -> str:
     if "seconds" in details:
         method.append(f"solved in {details['seconds']:.2f} s")
     lines = [
-        f"{scenario.name}: {count} units of {scenario.load.name} over {scenario.duration:g} h",
+        f"{scenario.name}: {units} over {scenario.duration:g} h",
         ", ".join([f"scheme {solution.scheme}", *method]),
     ]
-    rows = [_figures(solution, output) for output in scenario.load.outputs]
+    rows = [_figures(solution, output, output) for output in scenario.load.outputs]
+    if scenario.populations:
+        rows += [_figures(own, POWER, f"{name}_{POWER}") for name, own in parts.items()]
+    if scenario.background:
+        integrals = {BACKGROUND: scenario.background.integral(0, scenario.duration)}
+        rows.append(_figures(replace(solution, integrals=integrals), BACKGROUND, BACKGROUND))
     header = ("output", "mean", "peak", "peak at", "integral")
     lines += aligned([header, *rows]) if rows else []
-    if solution.event:
-        lines += ["against the baseline", *aligned(_event(solution, solution.event))]
+    for name, own in parts.items():
+        if own.event:
+            lines += [f"{name} against the baseline".lstrip(), *aligned(_event(own, own.event))]
     return "\n".join(lines)
+
+
+def _units(solution: Solution) -> str:
+    load = solution.scenario.load
+    units = sum(solution[f"units_{mode.name}"] for mode in load.modes)
+    first, last = (f"{count:,.0f}" for count in np.asarray(units)[[0, -1]])
+    return f"{first if first == last else f'{first} to {last}'} units of {load.name}"
 
 
 def _event(solution: Solution, event: Event) -> Iterator[tuple[str, str]]:
@@ -80,11 +95,11 @@ def _times_hours(unit: str | None) -> str:
     return f"{unit}h" if unit in ("W", "kW", "MW") else f"{unit}·h" if unit else "× h"
 
 
-def _figures(solution: Solution, output: str) -> tuple[str, ...]:
-    values, integral = solution[output], solution.integrals[output]
-    peak, unit = int(np.argmax(np.abs(values))), solution.unit(output)
+def _figures(solution: Solution, output: str, name: str) -> tuple[str, ...]:
+    values, integral = solution[metered_column(output, solution.table)], solution.integrals[output]
+    peak, unit = int(np.argmax(np.nan_to_num(np.abs(values)))), solution.unit(output)
     return (
-        output,
+        name,
         number(integral / solution.scenario.duration),
         number(values[peak]),
         f"{solution.time[peak]:.2f} h",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,8 +14,18 @@ from matplotlib.ticker import MultipleLocator
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.files.quantities import convert
-from hybridagg.results.figures import drawing
-from hybridagg.results.labels import SCATTER_SUFFIX, declared_unit, label, sign, unit_in_name, words
+from hybridagg.results.figures import drawing, legend_entry
+from hybridagg.results.labels import (
+    SCATTER_SUFFIX,
+    declared_unit,
+    label,
+    metered_column,
+    sign,
+    unit_in_name,
+    words,
+)
+from hybridagg.scenario.portfolio import BACKGROUND
+from hybridagg.scenario.scenario import POWER, Scenario
 from hybridagg.scenario.signals import Signal
 
 if TYPE_CHECKING:
@@ -45,26 +55,64 @@ def plot_traces(solution: Solution, columns: Iterable[str] | None, inputs: bool)
             else:
                 _draw_inputs(ax, solution, {name: courses[name] for name in names})
             _finish(ax, title)
-        since = f" from {scenario.start_time:%Y-%m-%d %H:%M %Z}" if scenario.start_time else ""
-        ax.set(xlim=(0, scenario.duration), xlabel=f"time (h{since.rstrip()})")
-        if step := next((s for s in _CLOCK_STEPS if 4 <= scenario.duration / s <= 10), None):
-            ax.xaxis.set_major_locator(MultipleLocator(step))
-        figure.suptitle(f"{scenario.name[:80]} ({solution.scheme})")
-        figure.align_ylabels()
+        _label_time(figure, ax, solution)
     return figure
+
+
+def plot_stack(solution: Solution, populations: Mapping[str, Solution]) -> Figure:
+    """Powers that are drawn pile up from zero, and those that are given back pile down from it."""
+    scenario = solution.scenario
+    powers = {"background": solution[BACKGROUND]} if scenario.background else {}
+    powers |= {f"{name} ": _metered(own, POWER) for name, own in populations.items()}
+    with drawing(9, 4.6) as figure:
+        ax, ends = figure.subplots(), np.zeros((2, len(scenario.times)))
+        for index, (name, values) in enumerate(powers.items()):
+            time, values, step = _points(scenario, values)
+            colour = "0.75" if name == "background" else f"C{index - bool(scenario.background)}"
+            parts = (values.clip(0), legend_entry(name.replace("_", " "))), (values.clip(max=0), "")
+            for end, (part, entry) in zip(ends, parts, strict=True):
+                ax.fill_between(time, end, end + part, step=step, color=colour, lw=0, label=entry)
+                end += part
+        style = "steps-post" if step else "default"
+        ax.plot(time, ends.sum(axis=0), "k", linewidth=1.2, drawstyle=style, label="total")
+        ax.set_ylim(bottom=1.05 * ends[1].min())
+        _finish(ax, "power (kW)", columns=6)
+        _label_time(figure, ax, solution)
+    return figure
+
+
+def _metered(solution: Solution, output: str) -> Floats:
+    values = solution[metered_column(output, solution.table)]
+    return np.append(values[:-1], values[-2]) if np.isnan(values[-1]) else values
+
+
+def _points(scenario: Scenario, values: Floats) -> tuple[Floats, Floats, Any]:
+    """A mean is drawn level until the next row."""
+    if len(values) < len(scenario.times):
+        return scenario.times, np.append(values, values[-1]), "post"
+    return scenario.times, values, None
+
+
+def _label_time(figure: Figure, ax: Axes, solution: Solution) -> None:
+    scenario = solution.scenario
+    since = f" from {scenario.start_time:%Y-%m-%d %H:%M %Z}" if scenario.start_time else ""
+    ax.set(xlim=(0, scenario.duration), xlabel=f"time (h{since.rstrip()})")
+    if step := next((s for s in _CLOCK_STEPS if 4 <= scenario.duration / s <= 10), None):
+        ax.xaxis.set_major_locator(MultipleLocator(step))
+    figure.suptitle(f"{scenario.name[:80]} ({solution.scheme})")
+    figure.align_ylabels()
 
 
 def _usual_columns(solution: Solution) -> list[str]:
     """The outputs, and all that other layers have added; without any, the units in each mode."""
     load = solution.scenario.load
     hidden = {*load.columns[len(load.outputs) :], *(c + SCATTER_SUFFIX for c in solution.table)}
-    hidden |= {
-        name
-        for name, values in solution.table.items()
-        if solution.event and name not in load.outputs
-        if name.startswith("metered") or not np.nan_to_num(values).any()
-    }
     shown = [name for name in solution.table if name not in hidden]
+    if event := solution.event:  # Just after a broadcast, power is far from what a meter bills.
+        metered = metered_column(event.output, solution.table)
+        others = [name for name in shown if name not in (metered, f"model_{event.output}")]
+        used = (n for n in others if n in load.outputs or np.nan_to_num(solution[n]).any())
+        shown = [metered if name == event.output else name for name in used]
     return shown or [f"units_{mode.name}" for mode in load.modes]
 
 
@@ -86,25 +134,29 @@ def _family(solution: Solution, name: str) -> str | None:
 
 
 def _draw_columns(ax: Axes, solution: Solution, names: Sequence[str]) -> None:
-    time = solution.time
+    scenario = solution.scenario
     for name in names:
         values, family = solution[name], _family(solution, name)
+        if solution.event and name.startswith("metered"):
+            values = values[: len(scenario.times) - 1]
+        time, values, step = _points(scenario, values)
         (line,) = ax.plot(
             time,
             values,
             label=words(name.partition("_")[2] if family else name),
             linewidth=1.0 if family == "probability" else 1.4,
             linestyle="--" if name.startswith(_DASHED) else "-",
-            drawstyle="steps-mid" if family == "probability" else "default",
+            drawstyle="steps-post" if step or family == "probability" else "default",
         )
         if name.startswith("reference"):
             line.set(color="black", linewidth=1.0)
         if name + SCATTER_SUFFIX in solution.table:
-            reach = 2 * solution[name + SCATTER_SUFFIX]
+            reach = 2 * _points(scenario, solution[name + SCATTER_SUFFIX])[1]
             ax.fill_between(
                 time,
                 values - reach,
                 values + reach,
+                step=step,
                 facecolor=line.get_color(),
                 alpha=0.25,
                 label="±2 standard deviations" if name == names[0] else None,
@@ -148,8 +200,8 @@ def _draw_inputs(
     ax.margins(y=0.12)
 
 
-def _finish(ax: Axes, title: str) -> None:
+def _finish(ax: Axes, title: str, columns: int = 4) -> None:
     ax.set_ylabel(textwrap.fill(title, _LABEL_WIDTH))
     ax.grid(alpha=0.25)
-    if (entries := len(ax.get_legend_handles_labels()[0])) > 1:
-        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=min(entries, 4), borderaxespad=0)
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0)

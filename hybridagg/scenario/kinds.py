@@ -7,7 +7,7 @@ from hybridagg.files.documents import read_toml
 from hybridagg.plugins import LOAD_SUFFIX, bundled_loads, bundled_scenarios
 
 _LOAD_KEYS = ("modes", "states", "time_unit", "transitions")
-_SCENARIO_KEYS = ("load", "duration", "output_step", "population")
+_SCENARIO_KEYS = ("load", "duration", "output_step", "population", "populations")
 
 
 def declarations(name: str | Path) -> list[Path]:

@@ -16,18 +16,26 @@ from hybridagg.plugins import find_declaration, is_name
 from hybridagg.scenario.arrivals_reader import read_arrivals
 from hybridagg.scenario.context import Context
 from hybridagg.scenario.inputs_reader import read_commands, read_inputs
-from hybridagg.scenario.keys import LARGEST_SEED, finite_number, length_of_time, whole_number
+from hybridagg.scenario.keys import (
+    LARGEST_SEED,
+    choice,
+    finite_number,
+    length_of_time,
+    whole_number,
+)
 from hybridagg.scenario.population_reader import read_population, read_start
+from hybridagg.scenario.portfolio import no_load, with_portfolio
 from hybridagg.scenario.scenario import Bins, Scenario, SolverOptions
 from hybridagg.scenario.schedules import difference_unit
 from hybridagg.scenario.signals import INSTANT
 
+ROWS = ("instant", "mean")
 MOST_STEPS = 5_000_000
 MOST_CLUSTERS, MOST_CELLS = 1_000_000, 1_000_000_000
 _KEYS = (
     *("format", "name", "description", "load", "duration", "output_step", "start_time"),
     *("time_zone", "population", "start", "inputs", "weather", "arrivals", "commands", "solver"),
-    *("control", "network"),
+    *("control", "network", "rows", "populations", "background"),
 )
 
 
@@ -85,7 +93,8 @@ def _copy(value: Any) -> Any:
 
 def _read(document: Section, name: str, folder: Path, load: Load | None = None) -> Scenario:
     _check_kind(document)
-    load = load or _read_load(document, folder)
+    is_bare = "populations" in document.data and "load" not in document.data
+    load = no_load(document) if is_bare else load or _read_load(document, folder)
     duration, output_step = _read_rows(document)
     start_time, zone = _read_calendar(document)
     context = Context(duration, load.hours_per_time_unit, folder, start_time, zone, not start_time)
@@ -99,11 +108,11 @@ def _read(document: Section, name: str, folder: Path, load: Load | None = None) 
     commands = read_commands(document.section("commands"), load, context)
     if "population" in document.data:
         population = read_population(document, load, context, inputs, start)
-    elif arrivals is None or start is not None:
+    elif not is_bare and (arrivals is None or start is not None):
         cause = "the scenario has no units" + " for [start] to place" * (start is not None)
         fix = "Add a [population] with a `count` or a `file`" + ", or [arrivals]" * (start is None)
         raise document.error("population", cause, fix)
-    return Scenario(
+    scenario = Scenario(
         name=document.text("name", name),
         file=document.file,
         description=document.text("description", ""),
@@ -119,7 +128,11 @@ def _read(document: Section, name: str, folder: Path, load: Load | None = None) 
         start_time=context.start,
         document=document,
         folder=folder.absolute(),
+        has_means=bool(choice(document, "rows", ROWS)),
     )
+    if scenario.has_means and "network" in document.data:
+        raise document.error("rows", "a power flow is solved at instants", "Remove this key")
+    return with_portfolio(scenario)
 
 
 def _check_kind(document: Section) -> None:

@@ -1,7 +1,7 @@
 """A scenario: a load, its units, and what happens to them. Times are in hours."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +18,10 @@ from hybridagg.scenario.signals import Impulses, Signal
 
 GRID_KEYS = ("clusters", "cell_size", "time_step", "max_cells", "grid")
 """The solver's options that set a grid's resolution."""
+
+
+POWER = "power_kw"
+"""The output that adds up over populations."""
 
 
 class Bins(NamedTuple):
@@ -75,11 +79,30 @@ class Scenario:
     """The tables as they were given, among them those that other layers read."""
     folder: Path
     """What the paths in `document` are relative to."""
+    has_means: bool = False
+    """Whether a row is the mean over the step that begins at its time."""
+    populations: Mapping[str, "Scenario"] = field(default_factory=dict)
+    """Of a portfolio, each as a scenario of its own."""
+    background: Signal | None = None
+    """The power that is not modelled, in kW."""
 
     @property
     def times(self) -> Floats:
-        """The times of the result's rows."""
+        """Each multiple of the output step, from 0 to the duration."""
         return np.linspace(0, self.duration, round(self.duration / self.output_step) + 1)
+
+    @property
+    def row_times(self) -> Floats:
+        """The times of the result's rows. Means have none at the end."""
+        return self.times[:-1] if self.has_means else self.times
+
+    def at_rows(self, signal: Signal) -> Floats:
+        """Its values as the rows read: at their instants, or as means."""
+        return signal.means(self.times) if self.has_means else signal.at(self.times)
+
+    @property
+    def is_portfolio(self) -> bool:
+        return bool(self.populations or self.background)
 
     @property
     def context(self) -> Context:
@@ -103,3 +126,15 @@ class Scenario:
 
     def __repr__(self) -> str:
         return f"Scenario({self.name!r}, load={self.load.name!r}, duration={self.duration:g} h)"
+
+
+def with_tables(scenario: Scenario, **tables: Any) -> Scenario:
+    """With these in its document, which `replace` reads again. None removes one."""
+    data = {k: v for k, v in {**scenario.document.data, **tables}.items() if v is not None}
+    return replace(scenario, document=replace(scenario.document, data=data))
+
+
+def with_rows(scenario: Scenario, *, means: bool) -> Scenario:
+    if means == scenario.has_means:
+        return scenario
+    return with_tables(replace(scenario, has_means=means), rows="mean" if means else None)

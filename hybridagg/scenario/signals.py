@@ -55,6 +55,14 @@ class Signal:
         middles, widths = (edges[:-1] + widths / 2)[widths > 0], widths[widths > 0]
         return float(widths @ self.at(middles))
 
+    def means(self, edges: Floats) -> Floats:
+        """From each edge to the next."""
+        inner = self.times[(self.times > edges[0]) & (self.times < edges[-1])]
+        apart = np.abs(edges[edges.searchsorted(inner - INSTANT)] - inner) > INSTANT
+        cuts = np.union1d(edges, inner[apart])
+        areas = np.diff(cuts) * self.at((cuts[:-1] + cuts[1:]) / 2)
+        return np.asarray(np.add.reduceat(areas, cuts.searchsorted(edges[:-1])) / np.diff(edges))
+
     def _knot(self, t: Any) -> Any:
         return np.maximum(self.times.searchsorted(t, side="right") - 1, 0)
 

@@ -182,6 +182,7 @@ def run(
     *,
     at_row: Callable[[int, Stepper], None] | None = None,
     until: float | None = None,
+    finish: Callable[[Interval, Stepper], None] = Interval.finish,
 ) -> dict[str, Floats]:
     """Take a stepper that is at time 0 through the scenario: per column, one value for each row.
 
@@ -202,6 +203,6 @@ def run(
                     at_row(interval.row, stepper)
             if interval.extra is not None:
                 break
-            interval.finish(stepper)
+            finish(interval, stepper)
             update(interval.time)
     return table

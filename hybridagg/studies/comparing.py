@@ -42,6 +42,7 @@ def compare(
     schemes: Any = None,
     reference: Any = None,
     *,
+    reference_rows: str | None = None,
     refine: str | None = None,
     levels: int = 4,
     column: str | None = None,
@@ -56,14 +57,12 @@ def compare(
     """Run a scenario with several schemes, and score one `column` of each: by default the power.
 
     `schemes` are names or scheme objects, or "all". `reference` is a table, its path or a
-    `Solution`; by default each unit is simulated, `copies` times over. `refine` runs each scheme at
+    `Solution`; by default each unit is simulated, `copies` times over. `reference_rows` says
+    whether it holds each "instant", or the "mean" until its next row. `refine` runs each scheme at
     several `levels` of "cells", "time_step", "clusters", all "together", or the "trade" between
     clusters and cells. The other arguments are those of `solve`.
     """
     scenario, _, _ = prepare(scenario, DEFAULT_SCHEME, 1, overrides_in(locals()))
-    # One run of particles checks all grids, and its time is no scheme's.
-    particles = checking.Reference(scenario) if scenario.solver.check else None
-    scenario = replace(scenario, solver=replace(scenario.solver, check=False))
     column = _checked_column(scenario, column)
     counts = Section({"levels": levels, "copies": copies}, "")
     levels = whole_number(counts, "levels", 2, MOST_LEVELS)
@@ -74,7 +73,10 @@ def compare(
     chosen = _choose(scenario, schemes, refining=refine is not None)
     if "control" in scenario.document.data:
         warn("The population is compared as it is when left alone: [control] is not used.")
-    truth = find_reference(scenario, reference, column, copies)
+    scenario, truth = find_reference(scenario, reference, column, copies, reference_rows)
+    # One run of particles checks all grids, and its time is no scheme's.
+    particles = checking.Reference(scenario) if scenario.solver.check else None
+    scenario = replace(scenario, solver=replace(scenario.solver, check=False))
     import_module("sklearn.cluster")  # Or the first scheme's seconds would pay for it.
     entries: list[Entry] = []
     for name, scheme in chosen:
@@ -215,4 +217,6 @@ def _lost_units(solution: Solution) -> float:
     arrivals = solution.scenario.arrivals
     if solution.scheme == UNITS and arrivals and not arrivals.timed:
         return math.nan  # How many arrive is left to chance.
+    if arrivals and solution.scenario.has_means:
+        return math.nan  # No row shows the end.
     return float(expected_units(solution.scenario) - _units(solution)[-1])

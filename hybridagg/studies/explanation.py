@@ -16,6 +16,7 @@ from hybridagg.load.system import Expression, Input, Load, Parameter, State, Tra
 from hybridagg.preparing import find_scheme
 from hybridagg.results.summary import aligned, duration, number
 from hybridagg.scenario.population import require_typical
+from hybridagg.scenario.portfolio import members
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import Signal
 from hybridagg.studies.diagnosis import diagnose
@@ -43,6 +44,13 @@ def explain_load(load: Load) -> str:
     return _page(f"Load {load.name}", load.description, sections)
 
 
+def explain_portfolio(scenario: Scenario) -> str:
+    facts = [("populations", ", ".join(members(scenario)))]
+    if scenario.background:
+        facts.append(("background (kW)", _course(scenario.background, scenario)))
+    return _page(f"Portfolio {scenario.name}", scenario.description, {"Total": aligned(facts)})
+
+
 def explain_scenario(scenario: Scenario) -> str:
     """Its times, its units, and what happens to them."""
     load, population, arrivals = scenario.load, scenario.population, scenario.arrivals
@@ -51,7 +59,8 @@ def explain_scenario(scenario: Scenario) -> str:
         require_few_states(load)
     if population and not scenario.start:
         require_typical(load)
-    rows = f"{len(scenario.times):,} rows, one every {duration(scenario.output_step)}"
+    rows = f"{len(scenario.row_times):,} {'means' if scenario.has_means else 'rows'}"
+    rows += f", one every {duration(scenario.output_step)}"
     facts = [("load", load.name), ("duration", f"{scenario.duration:g} h: {rows}")]
     if scenario.start_time:
         facts.append(("start time", str(scenario.start_time)))

@@ -15,15 +15,20 @@ from hybridagg.results.comparison import Reference
 from hybridagg.results.labels import declared_unit
 from hybridagg.results.scores import relative_error
 from hybridagg.results.solution import Solution
+from hybridagg.results.summary import duration
 from hybridagg.runs import simulate
-from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.keys import choice
+from hybridagg.scenario.reader import ROWS
+from hybridagg.scenario.scenario import Scenario, with_rows
 from hybridagg.scenario.series import read_series
+from hybridagg.scenario.timing import usual_step
 
 _UNIT_HOURS, _FEWEST_UNITS, _MOST_UNITS = 400_000, 10_000, 100_000
 """The size of a simulated reference, unless its copies are given."""
 _SAME_TIME = 2 / 3600
 """Times that a file has rounded still meet their rows."""
 _MOST_COPIES = 2000
+_MUCH_COARSER = 2.9
 
 
 @dataclass(frozen=True)
@@ -33,18 +38,53 @@ class _Trace:
     values: Floats
 
 
-def find_reference(scenario: Scenario, source: Any, column: str, copies: int | None) -> Reference:
-    """`source` is a solution, anything that the table reader takes, or None to simulate one."""
+def find_reference(
+    scenario: Scenario, source: Any, column: str, copies: int | None, rows: str | None
+) -> tuple[Scenario, Reference]:
+    """`source` is a solution, anything that the table reader takes, or None to simulate one.
+
+    The scenario that comes back has rows of the reference's kind, as `rows` names it.
+    """
+    if rows is not None:
+        choice(Section({"reference_rows": rows}, ""), "reference_rows", ROWS)
     if source is None:
-        return _simulated(scenario, column, copies)
+        scenario = with_rows(scenario, means=rows == "mean" if rows else scenario.has_means)
+        return scenario, _simulated(scenario, column, copies)
     if copies is not None:
         fix = "Leave out the copies, or the reference"
         raise InputError("Only a simulated reference has copies", fix, place="copies")
     if isinstance(source, Solution):
         unit = declared_unit(scenario.load, column)
         values = convert(source[column], source.unit(column), unit)
-        return _on_rows(scenario, _Trace(f"a run of {source.scheme}", source.time, values))
-    return _on_rows(scenario, _read(scenario, source, column))
+        trace = _Trace(f"a run of {source.scheme}", source.time, values)
+        rows = rows or ROWS[source.scenario.has_means]
+    else:
+        trace = _read(scenario, source, column)
+    step, _ = usual_step(trace.times)
+    if rows is None and not scenario.has_means and step >= _MUCH_COARSER * scenario.output_step:
+        warn(
+            f"{trace.name} has a row every {duration(step)}, and is compared at those instants. "
+            "Are its values means, as a meter's are? Say so with --reference-rows mean, or else "
+            "instant (reference_rows in Python)."
+        )
+    scenario = with_rows(scenario, means=rows == "mean" if rows else scenario.has_means)
+    if scenario.has_means and step:
+        scenario, trace = _in_equal_steps(scenario, trace, round(step * 3600) / 3600 or step)
+    return scenario, _on_rows(scenario, trace)
+
+
+def _in_equal_steps(scenario: Scenario, means: _Trace, step: float) -> tuple[Scenario, _Trace]:
+    """The run takes the longer step of the means; or shorter means are pooled into its own."""
+    count = round(ratio := scenario.output_step / step)
+    if count > 1 and abs(ratio - count) < 1e-3:
+        known = np.isfinite(means.times) & np.isfinite(means.values)
+        times, first = np.unique(means.times[known], return_index=True)
+        rows, row = np.unique((times + step / 2) // scenario.output_step, return_inverse=True)
+        pooled = np.bincount(row, means.values[known][first]) / count
+        pooled[np.bincount(row) != count] = np.nan
+        return scenario, _Trace(means.name, rows * scenario.output_step, pooled)
+    whole = max(math.floor(scenario.duration / step + 1e-6), 1) * step
+    return replace(scenario, output_step=step, duration=whole), means
 
 
 def expected_units(scenario: Scenario) -> float:
@@ -79,8 +119,10 @@ def _on_rows(scenario: Scenario, trace: _Trace) -> Reference:
     """The trace at the scenario's rows. Nothing is interpolated, since a jump would be smeared."""
     known = np.isfinite(trace.times) & np.isfinite(trace.values)
     times, values = trace.times[known], trace.values[known]
-    row = np.clip(np.round(times / scenario.output_step), 0, len(scenario.times) - 1).astype(int)
-    apart = np.abs(times - scenario.times[row])
+    row = np.clip(np.round(times / scenario.output_step), 0, len(scenario.row_times) - 1).astype(
+        int
+    )
+    apart = np.abs(times - scenario.row_times[row])
     order = np.lexsort([apart, row])
     order = order[apart[order] <= min(_SAME_TIME, scenario.output_step / 10)]
     if len(clash := np.flatnonzero((np.diff(times[order]) == 0) & (np.diff(values[order]) != 0))):
@@ -94,10 +136,10 @@ def _on_rows(scenario: Scenario, trace: _Trace) -> Reference:
             f"from 0 to {scenario.duration:g} h",
             trace.name,
         )
-    if max(rows[0], len(scenario.times) - 1 - rows[-1]) > np.diff(rows).max():
-        first, last = scenario.times[rows[[0, -1]]]
+    if max(rows[0], len(scenario.row_times) - 1 - rows[-1]) > np.diff(rows).max():
+        first, last = scenario.row_times[rows[[0, -1]]]
         warn(f"{trace.name} covers only {first:g} h to {last:g} h, so only that part is compared.")
-    matched = np.full(len(scenario.times), np.nan)
+    matched = np.full(len(scenario.row_times), np.nan)
     matched[rows] = values[order[nearest]]
     return Reference(trace.name, matched)
 

@@ -119,7 +119,8 @@ def _shortened(scenario: Scenario) -> Scenario:
     times = events(scenario)
     end = times[MOST_EVENTS] if len(times) > MOST_EVENTS else math.inf
     rows = max(round(min(end, scenario.duration) / scenario.output_step), 1)
-    stride, changes = math.ceil(rows / MOST_ROWS), dict.fromkeys(("control", "network"))
+    stride = math.ceil(rows / MOST_ROWS)
+    changes = dict.fromkeys(("control", "network", "rows", "background"))
     if stride > 1 or rows < len(scenario.times) - 1:
         seconds = 3600 * stride * scenario.output_step
         spans = {"output_step": seconds, "duration": seconds * (rows // stride)}

@@ -35,7 +35,7 @@ from hybridagg.results.scores import main_column
 from hybridagg.scenario.arrivals import CountedArrivals, RateArrivals
 from hybridagg.scenario.population import Units
 from hybridagg.scenario.sampling import turns
-from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.scenario import Scenario, with_rows
 from hybridagg.warning_capture import held_warnings
 
 
@@ -84,7 +84,7 @@ def run_pilot(scenario: Scenario, cohorts: Sequence[Cohort], inputs: InputSample
     ensemble.particles.group[:] = np.random.default_rng(0).integers(0, 2, len(ensemble))
     load = scenario.load
     with progress(1, "Measuring") as update:
-        sums = play(scenario, ensemble.copy(), update).sums
+        sums = play(with_rows(scenario, means=False), ensemble.copy(), update).sums
         frames = list(_frames(scenario, ensemble, inputs))
     traces = sums[:2, load.columns.index(main_column(load))]
     return Pilot(rows, frames, list(_switches(scenario, frames, cohorts[0].steady)), traces)

@@ -47,10 +47,10 @@ class Outcome:
 def make_job(scenario: Scenario, options: Mapping[str, Any], si: bool, packer: Packer) -> Job:
     tables, files = packer.pack(scenario.document.data, scenario.folder)
     document = replace(scenario.document, data=tables)
-    outline = replace(
-        scenario, document=document, population=None, inputs={}, arrivals=None, commands={}
-    )
-    key = fingerprint([__version__, tables, replace(scenario.load, file=""), options, si])
+    outline = replace(scenario, document=document, inputs={}, commands={}, populations={})
+    outline = replace(outline, population=None, arrivals=None, background=None)
+    loads = [replace(own.load, file="") for own in (scenario, *scenario.populations.values())]
+    key = fingerprint([__version__, tables, *loads, options, si])
     return Job(outline, files, options, si, __version__, key)
 
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.extras import require
 from hybridagg.files.output import write_csv
+from hybridagg.results.labels import metered_column
 
 _TIMES = ("time_h", "timestamp")
 
@@ -32,6 +33,8 @@ class Run:
     seconds: float | None = field(repr=False)
     resumed: bool = field(repr=False)
     """Whether it came from the checkpoint."""
+    duration: float = field(default=np.nan, repr=False)
+    """In hours."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,5 +95,6 @@ class Sweep:
 def _figures(run: Run, output: str) -> tuple[float, float, float]:
     if output not in run.integrals:
         return np.nan, np.nan, np.nan
-    integral, values = run.integrals[output], run.table.get(output, np.full(1, np.nan))
-    return integral / run.table["time_h"][-1], values[np.argmax(np.abs(values))], integral
+    integral = run.integrals[output]
+    values = run.table.get(metered_column(output, run.table), np.full(1, np.nan))
+    return integral / run.duration, values[np.argmax(np.nan_to_num(np.abs(values)))], integral

@@ -195,6 +195,7 @@ def _run(number: int, variant: Variant, outcome: Outcome, resumed: bool) -> Run:
         warnings=outcome.warnings,
         seconds=outcome.seconds,
         resumed=resumed,
+        duration=solution.scenario.duration,
     )
 
 

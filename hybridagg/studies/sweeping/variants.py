@@ -14,7 +14,8 @@ import numpy as np
 
 from hybridagg.errors import InputError, ResultWarning
 from hybridagg.load.system import Load
-from hybridagg.preparing import overrides_in, prepare
+from hybridagg.portfolio import arguments
+from hybridagg.preparing import each_member, overrides_in, prepare
 from hybridagg.progress import progress
 from hybridagg.runs import UNITS
 from hybridagg.scenario.reader import read_scenario
@@ -125,6 +126,20 @@ def _checked(base: Scenario, values: Mapping[str, Any], options: Mapping[str, An
         from hybridagg.network.reader import read_study
 
         scenario = read_study(whole).placements[0].scenario
+    if scenario.is_portfolio:
+        for member in each_member(scenario, options):
+            with member.naming():
+                _check_options(member.scenario, arguments(member, options.get("scheme")))
+    else:
+        _check_options(scenario, options)
+    for output in scenario.load.outputs:
+        if output in ("run", "scenario", *values):
+            cause = f"The output '{output}' has the name of one of the sweep's own columns"
+            raise InputError(cause, "Rename the output", scenario.load.file)
+    return whole
+
+
+def _check_options(scenario: Scenario, options: Mapping[str, Any]) -> None:
     copies = options.get("copies", 1)
     if "control" in scenario.document.data:
         from hybridagg.control.goals import check_control
@@ -133,11 +148,6 @@ def _checked(base: Scenario, values: Mapping[str, Any], options: Mapping[str, An
         prepare(scenario, UNITS, copies)  # They are the plant's, whatever the model's scheme.
         copies = 1
     prepare(scenario, options.get("scheme"), copies, overrides_in(options))
-    for output in scenario.load.outputs:
-        if output in ("run", "scenario", *values):
-            cause = f"The output '{output}' has the name of one of the sweep's own columns"
-            raise InputError(cause, "Rename the output", scenario.load.file)
-    return whole
 
 
 def _label(index: int, value: Any) -> str | float | None:
