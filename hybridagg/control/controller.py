@@ -20,6 +20,9 @@ from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.stepping import Stepper, check_signals
 from hybridagg.scenario.timeline import intervals
 
+_LEARNING = 0.25
+"""The weight of the latest period in the bias of the mean."""
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -105,6 +108,10 @@ class Controller:
         self._interval = next(self._intervals)
         self._expected: deque[float] = deque(maxlen=tuning.delay + 1)
         """The estimates for the instants whose readings are still on their way."""
+        self._means: deque[float] = deque(maxlen=tuning.delay + 1)
+        """Likewise for the means over past periods."""
+        self._bias = 0.0
+        """By how much those means fall short. No reading at a broadcast shows that."""
         self.observation: Observation | None = None
         """That of the last step."""
         self.predicted = self.power
@@ -125,17 +132,32 @@ class Controller:
         return self._estimator.power
 
     def step(
-        self, measured: float | None, reference: float | None, ceiling: float = math.inf
+        self,
+        measured: float | None,
+        reference: float | None,
+        ceiling: float = math.inf,
+        *,
+        metered: float | None = None,
     ) -> dict[str, float]:
-        """The commands to broadcast now. None or nan stands for no reading, or no reference."""
+        """The commands to broadcast now. None or nan stands for no reading, or no reference.
+
+        `metered` is the mean power over the period that ended with the reading, if it is known.
+        """
         measured, reference = (math.nan if v is None else float(v) for v in (measured, reference))
         if math.isinf(measured) or math.isnan(ceiling):
             fix = "Give None for a missing reading, and inf for no ceiling"
             raise InputError("The reading is infinite, or the ceiling is not a number", fix)
         if self.observation is not None:
+            before = self.model.integrals()[self._tuning.output]
             self._advance()
+            area = self.model.integrals()[self._tuning.output] - before
+            self._means.append(area / self._tuning.period + self._estimator.offset)
         self._take_in(measured)
         tuning, offset = self._tuning, self._estimator.offset
+        if tuning.lead is None and tuning.estimator != "none":
+            if metered is not None and math.isfinite(metered) and len(self._means) > tuning.delay:
+                self._bias += _LEARNING * (metered - self._means[0] - self._bias)
+            offset += self._bias
         can = Authority(self.model, tuning.output, self._load.commands, tuning.lead, tuning.period)
         seen = self.observation = Observation(
             self._interval.time,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hybridagg.arrays import Floats
 from hybridagg.control.coarsening import coarsened, in_steps_of
 from hybridagg.control.controller import Controller, Policy, prepare_model
 from hybridagg.control.outcome import Expected, Outcome, Trace, report
@@ -22,6 +23,8 @@ from hybridagg.scenario.signals import INSTANT, Signal
 
 REACH_TOLERANCE = 0.01
 """A gap of less than this share of the mean baseline does not count as out of reach."""
+_DAMPING = 0.9
+"""Of the trend by which a reference is carried on to the middle of the period."""
 
 
 class _Loop:
@@ -46,18 +49,23 @@ class _Loop:
         # The baseline is known ahead, but a reference is known only as it comes.
         usual = self.baseline.at(aimed + (tuning.lead is None) * tuning.period / 2)
         self._reference = settings.reference_for(aimed, usual)
+        if tuning.lead is None:
+            self._reference += _DAMPING * _trend(self._reference - usual) / 2
         self._ceiling = settings.ceiling_for(aimed, usual)
         # The meter has a stream of its own, so that the commands replay on the same plant.
         rng, count = np.random.default_rng([scenario.solver.seed or 0, 1]), len(self.ticks)
-        self._meter = 1 + tuning.noise * rng.standard_normal(count)
+        self._meter = 1 + tuning.noise * rng.standard_normal((count, 2))
         self._meter[rng.random(count) < settings.dropouts] = np.nan
-        self._readings, self._before, self._after, self.shortfall = np.zeros((4, count))
+        self._readings, self._energy = np.zeros((count, 2)), 0.0
+        self._before, self._after, self.shortfall = np.zeros((3, count))
         self.sent = {name: np.zeros(count) for name in scenario.load.commands}
 
-    def decide(self, tick: int, power: float) -> dict[str, float]:
-        self._readings[tick], taken = power * self._meter[tick], tick - self._settings.tuning.delay
-        measured = self._readings[taken] if taken >= 0 else None
-        commands = self._controller.step(measured, self._reference[tick], self._ceiling[tick])
+    def decide(self, tick: int, power: float, energy: float) -> dict[str, float]:
+        tuning, wanted = self._settings.tuning, (self._reference[tick], self._ceiling[tick])
+        mean, self._energy = (energy - self._energy) / tuning.period, energy
+        self._readings[tick], taken = self._meter[tick] * (power, mean), tick - tuning.delay
+        measured, metered = self._readings[taken] if taken >= 0 else (None, None)
+        commands = self._controller.step(measured, *wanted, metered=metered)
         seen = self._controller.observation
         assert seen
         self._before[tick], self._after[tick] = self._controller.predicted, self._controller.power
@@ -71,6 +79,13 @@ class _Loop:
         """Between broadcasts it runs straight from one estimate to the prediction for the next."""
         values = np.column_stack([self._before, self._after]).ravel()
         return Signal(self.ticks.repeat(2), values, linear=True)
+
+
+def _trend(values: Floats) -> Floats:
+    """Each rise from the last value, limited to twice the rise before: a step has no trend."""
+    rise = np.nan_to_num(np.diff(values, prepend=np.nan))
+    before = np.append(0, rise[:-1])
+    return np.asarray(np.sign(rise) * np.minimum(abs(rise), 2 * abs(before)) * (rise * before > 0))
 
 
 def _silence(_: object) -> None:

@@ -49,9 +49,9 @@ def drive(
     plants: Plants,
     output: str,
     ticks: Floats | None = None,
-    decide: Callable[[int, float], Mapping[str, float]] | None = None,
+    decide: Callable[[int, float, float], Mapping[str, float]] | None = None,
 ) -> Record:
-    """At each of `ticks`, `decide` gets its index and the output, and returns the commands."""
+    """At each of `ticks`, `decide` gets its index, the output and its integral, and commands."""
     plant, load, rows = plants(scenario), scenario.load, len(scenario.times)
     table = {column: np.empty(rows) for column in load.columns}
     energy, locked = np.empty((2, rows))
@@ -64,7 +64,8 @@ def drive(
                 points.append((interval.time, plant.read()[traced]))
             interval.begin(plant)
             if decide and interval.extra is not None:
-                plant.apply(None, decide(interval.extra, plant.read()[output]))
+                reading = plant.read()[output], plant.integrals()[output]
+                plant.apply(None, decide(interval.extra, *reading))
             if traced and (interval.inputs or interval.commands or interval.extra is not None):
                 points.append((interval.time, plant.read()[traced]))
             if (row := interval.row) is not None:
