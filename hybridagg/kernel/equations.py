@@ -15,6 +15,8 @@ MODE, DWELL, HAZARD = map(symbol, ("the mode", "the dwell", "the hazard"))
 ZERO = sympy.S.Zero
 LOWEST_RATE = -1e-9
 """Per hour. A rate between this and zero is a rounding error."""
+RELATIVE_SLACK, ABSOLUTE_SLACK = 1e-4, 1e-6
+"""By so much a state may pass an assumption's limit, since it overshoots a guard there."""
 
 
 class Wall(NamedTuple):
@@ -50,6 +52,8 @@ class Equations:
     """Likewise with the condition in which it obeys, and the index of its command."""
     jumps: tuple["Jump", ...]
     """Per transition."""
+    assumptions: tuple[Expression, ...]
+    """Those that read a state."""
     order: int
     """Of the Taylor series."""
     means: bool = False
@@ -121,7 +125,8 @@ def write_equations(
     )
     parts = [part[1] for group in (walls, guards, rates, commands) for part in group]
     parts += [value for jump in jumps for _, value in jump.reset]
-    read = Kernel([*flow, *noise, *outputs, *parts]).names
+    assumptions = tuple(_loosened(own, states) for own in load.state_assumptions.values())
+    read = Kernel([*flow, *noise, *outputs, *parts, *assumptions]).names
     return Equations(
         states=states,
         parameters=tuple(symbol(p.name) for p in load.parameters if p.name in read),
@@ -136,8 +141,25 @@ def write_equations(
         rates=rates,
         commands=commands,
         jumps=jumps,
+        assumptions=assumptions,
         order=order,
     )
+
+
+def _loosened(condition: Expression, states: Sequence[Expression], way: int = 1) -> Expression:
+    """A condition that holds in a slightly wider region, or a narrower one if `way` is -1."""
+    if isinstance(condition, sympy.Not):
+        return nodes.opposite(_loosened(condition.args[0], states, -way))
+    if isinstance(condition, sympy.And | sympy.Or):
+        join = nodes.all_of if isinstance(condition, sympy.And) else nodes.any_of
+        return join(*(_loosened(part, states, way) for part in condition.args))
+    if not hasattr(condition, "gts") or condition.free_symbols.isdisjoint(states):
+        return condition
+    slack = nodes.number(way * ABSOLUTE_SLACK)
+    for limit in (side for side in condition.args if side.free_symbols.isdisjoint(states)):
+        size = nodes.extreme(sympy.Min, nodes.apply(sympy.Abs, limit), nodes.number(1e300))
+        slack = nodes.add(slack, nodes.multiply(nodes.number(way * RELATIVE_SLACK), size))
+    return nodes.apply(sympy.Ge, condition.gts, nodes.subtract(condition.lts, slack))
 
 
 def _in_mode(mode: int) -> Expression:

@@ -52,7 +52,8 @@ class Motion:
             conditions += [sympy.Ge(HAZARD, ZERO, evaluate=False), eq.invalid_rate]
         self._decisive = watch(conditions)
         """What bounds a guard or is a wall, and does not only shape a formula."""
-        self._watched = watch([*conditions, *self._drift.values(), *eq.outputs, *eq.noise])
+        formulas = [*self._drift.values(), *eq.outputs, *eq.noise, *eq.assumptions]
+        self._watched = watch([*conditions, *formulas])
         ramps = {name: slope * time for name, slope in slopes.items()}
         self._surfaces = [
             surface(expansion, item, lanes, ramps)

@@ -49,18 +49,21 @@ class Particles:
     """Per state, the sum of the sizes of its changes."""
     integrals: list[Lane]
     """Per output."""
+    broken: list[Lane]
+    """Per assumption on the states, for how long it has not held."""
 
     @classmethod
-    def blank(cls, states: int, outputs: int, value: Lane = 0.0) -> Self:
-        scalars = [value] * (len(cls.__annotations__) - 3)
-        return cls(*scalars, *([value] * size for size in (states, states, outputs)))
+    def blank(cls, states: int, outputs: int, assumptions: int) -> Self:
+        sizes = states, states, outputs, assumptions
+        scalars: list[Lane] = [0.0] * (len(cls.__annotations__) - len(sizes))
+        return cls(*scalars, *([0.0] * size for size in sizes))
 
     def __len__(self) -> int:
         return len(self.weight)
 
     def with_rows(self, rows: list[Lane] | Floats) -> Self:
         """Particles of the same load, from their fields in the order of `flatten`."""
-        other = self.blank(len(self.states), len(self.integrals))
+        other = self.blank(len(self.states), len(self.integrals), len(self.broken))
         refill(rows, other)
         return other
 

@@ -71,7 +71,7 @@ def advance(xp: Lanes, eq: Equations) -> None:
 
 
 def _advance_block(xp: Lanes, eq: Equations, settings: Settings) -> None:
-    p = Particles.blank(len(eq.states), len(eq.outputs))
+    p = Particles.blank(len(eq.states), len(eq.outputs), len(eq.assumptions))
     fields = len(flatten(p))
     p = p.with_rows([xp.load(row) for row in range(fields)])
     parameters = {name: xp.load(row) for row, name in enumerate(eq.parameters, fields)}
@@ -140,6 +140,8 @@ def _step(
 
     span = motion.move(p, going & (span > 0), span)
     confine(eq, here, p)
+    held = zip(p.broken, map(here.value, eq.assumptions), strict=True)
+    p.broken = [hours + xp.where(holds, 0.0, span) for hours, holds in held]
     arrived = going & ~due & (span >= left)
     time = xp.where(going & (span >= left), xp.maximum(segment.end, p.time), p.time + span)
     readout.sample(motion, p.mode, p.time, xp.where(resting, inf, time))

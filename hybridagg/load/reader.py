@@ -97,7 +97,6 @@ def _assumptions(table: Section, scope: Scope) -> dict[str, Expression]:
         check_name(table, name, name)
         with table.at(name):
             conditions[name] = parse_condition(value, scope.names)
-        scope.check_reads(table, name, conditions[name], ("parameters", "inputs"))
     return conditions
 
 

@@ -96,6 +96,13 @@ class Transition:
     """Names in `reset` that are drawn afresh at each firing, such as the volume of a draw."""
     min_dwell: Expression = sympy.S.Zero
     """Of parameters, in hours."""
+    timed: bool = False
+    """Whether it was declared with `after`: a guard that always holds, behind a `min_dwell`."""
+
+    @property
+    def dwell_key(self) -> str:
+        """Under which the declaration gives `min_dwell`."""
+        return "after" if self.timed else "min_dwell"
 
 
 @dataclass(frozen=True)
@@ -125,7 +132,7 @@ class Load:
     """In the order of the declaration, one for each mode of a `from` list."""
     description: str = ""
     assumptions: Mapping[str, Expression] = field(default_factory=dict, hash=False)
-    """Conditions on the parameters and inputs, outside which the equations make no sense."""
+    """Conditions outside which the equations make no sense."""
     balances: tuple[Balance, ...] = ()
     declaration: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The tables as they were given."""
@@ -145,6 +152,17 @@ class Load:
     @property
     def noisy(self) -> bool:
         return any(sigma is not sympy.S.Zero for mode in self.modes for sigma in mode.noise)
+
+    @property
+    def state_assumptions(self) -> dict[str, Expression]:
+        """Those that read a state, and so can only be judged during a run."""
+        states = {symbol(state.name) for state in self.states}
+        return {name: own for name, own in self.assumptions.items() if own.free_symbols & states}
+
+    @property
+    def timed_modes(self) -> list[int]:
+        """Those that end after a fixed time. A unit that begins in one has just entered it."""
+        return sorted({t.source for t in self.transitions if t.timed})
 
     @property
     def tallies(self) -> list[int]:

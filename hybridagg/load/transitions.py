@@ -17,7 +17,7 @@ from hybridagg.load.system import Distribution, Expression, State, Transition, s
 MAX_TRANSITIONS = 256
 """Counting one for each mode of a `from` list."""
 
-_TRIGGERS = ("when", "rate", "command")
+_TRIGGERS = ("when", "after", "rate", "command")
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,14 @@ class TransitionReader:
             table.only("from", "to", *_TRIGGERS, "only_if", "reset", "min_dwell")
             sources = self._sources(table)
             first = self._transition(table, sources[0], number)
-            transitions += [replace(first, source=source) for source in sources]
+            targets = [first.target] * len(sources) if "to" in data else sources
+            if first.timed and first.target in sources:
+                cause = "A jump does not restart the clock, so it would fire without end"
+                raise table.error("after", cause, "Lead to another mode, or count time in a state")
+            transitions += [
+                replace(first, source=source, target=target)
+                for source, target in zip(sources, targets, strict=True)
+            ]
             if len(transitions) > MAX_TRANSITIONS:
                 raise table.error(
                     "", "There are too many transitions", f"Declare at most {MAX_TRANSITIONS}"
@@ -67,30 +74,36 @@ class TransitionReader:
         return sources
 
     def _transition(self, table: Section, source: int, number: int) -> Transition:
-        target = self._mode(table, "to", table.require("to"))
+        is_jump = "to" not in table.data and "reset" in table.data
+        target = source if is_jump else self._mode(table, "to", table.require("to"))
         triggers = [key for key in _TRIGGERS if key in table.data]
         if len(triggers) != 1:
             raise table.error(
                 "",
                 f"The transition has {' and '.join(triggers) or 'nothing to set it off'}",
-                "Give exactly one of when, rate and command; only_if restricts the last two",
+                "Give exactly one of when, after, rate and command; only_if restricts the last two",
             )
         if triggers == ["when"] and "only_if" in table.data:
             raise table.error("only_if", "A guard has no only_if", "Join it to when with 'and'")
+        if (timed := triggers == ["after"]) and {"only_if", "min_dwell"} & table.data.keys():
+            cause = "A transition after a fixed time has no only_if and no min_dwell"
+            raise table.error("after", cause, "For a time and a condition, use min_dwell and when")
         if triggers == ["command"]:
             check_name(table, "command", table.text("command"))
         reset, draws = self._reset(table.section("reset"), number)
+        wait, when = ("after", sympy.true) if timed else ("min_dwell", None)
         return Transition(
             source,
             target,
             table.place,
-            when=self._region(table, "when") if "when" in table.data else None,
+            when=self._region(table, "when") if "when" in table.data else when,
             rate=self._rate(table) if "rate" in table.data else None,
             command=table.data.get("command"),
             only_if=self._region(table, "only_if") if "only_if" in table.data else sympy.true,
             reset=reset,
             draws=draws,
-            min_dwell=self._dwell(table) if "min_dwell" in table.data else sympy.S.Zero,
+            min_dwell=self._dwell(table, wait) if wait in table.data else sympy.S.Zero,
+            timed=timed,
         )
 
     def _region(self, table: Section, key: str) -> Expression:
@@ -120,11 +133,11 @@ class TransitionReader:
             )
         return rate
 
-    def _dwell(self, table: Section) -> Expression:
-        dwell = self.scope.expression(table, "min_dwell", "h", ("parameters",), self.hours)
+    def _dwell(self, table: Section, key: str) -> Expression:
+        dwell = self.scope.expression(table, key, "h", ("parameters",), self.hours)
         if dwell.is_Number and not 0 <= float(dwell) < math.inf:
             raise table.error(
-                "min_dwell", "The time is negative or infinite", "Give a finite time, zero or more"
+                key, "The time is negative or infinite", "Give a finite time, zero or more"
             )
         return dwell
 

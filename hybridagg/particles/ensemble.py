@@ -20,6 +20,7 @@ from hybridagg.particles.time_scales import MINUTE, noise_step
 from hybridagg.scenario.population import Units, join_rows, take_rows
 from hybridagg.scenario.sampling import random_shares
 from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.signals import INSTANT
 
 _SAMPLED = 256
 
@@ -78,6 +79,12 @@ class Ensemble:
         dwells = self.evaluate([t.min_dwell for t in locks], {})
         return np.asarray((dwells * here).max(axis=0, initial=0))
 
+    def broken(self, until: float) -> Floats:
+        """How many units have broken each assumption on the states, and then how many there are."""
+        p = self.particles
+        rows = [*(hours > 0 for hours in p.broken), p.time <= until + 3 * INSTANT]
+        return np.array([p.weight[own].sum() for own in rows])
+
     def run(
         self,
         segments: Floats,
@@ -97,12 +104,15 @@ class Ensemble:
         return totals
 
 
-def make_ensemble(scenario: Scenario, units: Units, mode: int, tolerance: float) -> Ensemble:
-    """One unlocked particle for each row, at its time of arrival or else at 0."""
+def make_ensemble(
+    scenario: Scenario, units: Units, mode: int | Integers, tolerance: float
+) -> Ensemble:
+    """One particle for each row, at its time of arrival or else at 0. Only timed modes lock it."""
     load = scenario.load
-    p = Particles.blank(len(load.states), len(load.outputs))
+    p = Particles.blank(len(load.states), len(load.outputs), len(load.state_assumptions))
     p = p.with_rows(np.zeros((len(flatten(p)), len(units))))
-    p.weight[:], p.mode[:], p.dwell[:] = units.weight, mode, LONG_AGO
+    p.weight[:], p.mode[:] = units.weight, mode
+    p.dwell[:] = np.where(np.isin(mode, load.timed_modes), 0, LONG_AGO)
     p.time[:], p.last[:], p.until[:] = 0 if units.time is None else units.time, NONE, NONE
     assert units.states is not None
     for state, values in zip(p.states, units.states, strict=True):
@@ -134,7 +144,7 @@ def _program(scenario: Scenario, parameters: Mapping[str, Values], tolerance: fl
                 "The time is negative or not finite for some units",
                 "Give parameters that make it a finite time, zero or more",
                 load.file,
-                f"{transition.place}.min_dwell",
+                f"{transition.place}.{transition.dwell_key}",
             )
         transitions.append(transition if dwell.any() else replace(transition, min_dwell=ZERO))
     ramping = [name for name, s in scenario.inputs.items() if s.linear and s.slopes.any()]

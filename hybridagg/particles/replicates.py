@@ -15,6 +15,7 @@ from hybridagg.particles.schedule import Run, play, quiet_rows
 from hybridagg.particles.stepper import ParticleStepper
 from hybridagg.progress import progress
 from hybridagg.results.scores import main_column, relative_error
+from hybridagg.scenario.assumptions import warn_broken
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.warning_capture import held_warnings
 
@@ -46,6 +47,7 @@ class Estimate:
     particles: int = 0
     steps: float = 0.0
     work: float = 0.0
+    broken: Floats | float = 0.0
     _sums: Floats | float = 0.0
     _integrals: Floats | float = 0.0
     _variance: Floats | float = 0.0
@@ -56,6 +58,7 @@ class Estimate:
         size = max(len(ensemble), 1)
         self.work += _work(self.scenario, ensemble, run.steps)
         self.requests.append(request)
+        self.broken = self.broken + size * run.broken
         self.particles, self.steps = self.particles + size, self.steps + run.steps
         self._sums, self._integrals = (
             self._sums + size * run.sums,
@@ -176,6 +179,7 @@ def estimate(
             wanted = _more(total, tolerance, most_work, most_particles)
     for message in messages:
         warn(message)
+    warn_broken(scenario.load, np.asarray(total.broken))
     return total
 
 

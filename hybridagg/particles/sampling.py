@@ -155,8 +155,8 @@ def _population(
         return _steady(make_ensemble(scenario, units, 0, STEP_TOLERANCE), inputs, layout, rng)
     units = units.take(layout.expand(order)[0])
     shares = layout.shares(rng, start.dimension) if shares is None else shares
-    units = replace(units, states=start.states(units.parameters, inputs, shares))
-    ensemble = make_ensemble(scenario, units, start.mode, STEP_TOLERANCE)
+    modes, states = start.place(units.parameters, inputs, shares)
+    ensemble = make_ensemble(scenario, replace(units, states=states), modes, STEP_TOLERANCE)
     ensemble.seed(rng)
     return layout.label(ensemble, order, 0)
 

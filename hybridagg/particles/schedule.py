@@ -66,6 +66,8 @@ class Run(NamedTuple):
     integrals: Floats
     """Per output."""
     steps: float
+    broken: Floats
+    """See `Ensemble.broken`."""
 
 
 def quiet_rows(scenario: Scenario) -> int:
@@ -96,6 +98,7 @@ def play(
         len(scenario.load.outputs),
     )
     table, parts, steps = segments(scenario, first), [], 0.0
+    begun = ensemble.copy() if first and ensemble.particles.broken else ensemble
     ensemble.particles.time += times[first]
     windows = table[:, 0].searchsorted(times[first::WINDOW] - INSTANT)
     cuts = np.union1d(windows, [len(table)])
@@ -117,7 +120,11 @@ def play(
         mean = sums[:, :, :AVERAGED].mean(axis=2, keepdims=True)
         sums = np.concatenate([mean.repeat(stationary, axis=2), sums[:, :, AVERAGED:]], axis=2)
         areas += times[first] * mean[:, :outputs, 0].sum(axis=0)
-    return Run(sums, areas, steps)
+    broken = ensemble.broken(scenario.duration)
+    if first and broken[:-1].any():  # More units may break it in the stretch that was passed over.
+        begun.run(segments(scenario))
+        broken = begun.broken(scenario.duration)
+    return Run(sums, areas, steps, broken)
 
 
 def _report(update: Callable[[float], None], begin: float, end: float, share: float) -> None:

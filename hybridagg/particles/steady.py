@@ -73,7 +73,7 @@ def steady_start(
     p = ensemble.particles
     for row in units.program.tallies:
         p.states[row][:] = typical.states[row][rows]
-    for values in (p.time, p.stalls, p.effort, *p.integrals):
+    for values in (p.time, p.stalls, p.effort, *p.integrals, *p.broken):
         values[:] = 0
     return replace(ensemble, on_cycles=not restless.any())
 

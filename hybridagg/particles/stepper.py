@@ -15,6 +15,7 @@ from hybridagg.particles import columns
 from hybridagg.particles.ensemble import Ensemble
 from hybridagg.particles.schedule import OVERRUN, READING, integrals, segment
 from hybridagg.particles.time_scales import longest_hold
+from hybridagg.scenario.assumptions import warn_broken
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.snapshot import Snapshot
@@ -130,6 +131,8 @@ class ParticleStepper:
             # The row is whole unless some particle switches or arrives at this very instant.
             if self._behind and not (abs(self._ensemble.particles.time - time) <= READING).any():
                 self._sums = sums
+        if self._load.state_assumptions and time - dt < self._scenario.duration - INSTANT <= time:
+            warn_broken(self._load, self.ensemble().broken(time))
 
     def _now(self) -> _View:
         if self._view is None:

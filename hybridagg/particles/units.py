@@ -14,6 +14,7 @@ from hybridagg.particles.schedule import play
 from hybridagg.particles.steady import steady_start
 from hybridagg.particles.stepper import ParticleStepper
 from hybridagg.progress import progress
+from hybridagg.scenario.assumptions import warn_broken
 from hybridagg.scenario.census import with_units
 from hybridagg.scenario.population import Population, join_units, typical_states
 from hybridagg.scenario.sampling import random_shares
@@ -54,6 +55,7 @@ def run_units(
     ensemble = draw_units(scenario, seed, copies)
     with progress(1, "Running") as update:
         run = play(scenario, ensemble, update)
+    warn_broken(scenario.load, run.broken)
     integrals = dict(zip(scenario.load.outputs, run.integrals.tolist(), strict=True))
     return columns.totals(scenario.load, run.sums), integrals
 
@@ -96,8 +98,8 @@ def _population(
         typical = make_ensemble(scenario, units, 0, STEP_TOLERANCE)
         return steady_start(typical, inputs, lambda _: (rows, rng.random(len(rows))), rng)
     units, shares = units.take(rows), random_shares(rng, start.dimension, len(rows))
-    units = replace(units, states=start.states(units.parameters, inputs, shares))
-    ensemble = make_ensemble(scenario, units, start.mode, STEP_TOLERANCE)
+    modes, states = start.place(units.parameters, inputs, shares)
+    ensemble = make_ensemble(scenario, replace(units, states=states), modes, STEP_TOLERANCE)
     ensemble.seed(rng)
     return ensemble
 

@@ -17,6 +17,8 @@ def check_assumptions(
     load: Load, signals: Mapping[str, Signal], parameters: Mapping[str, Values]
 ) -> None:
     for name, condition in load.assumptions.items():
+        if name in load.state_assumptions:
+            continue
         reads = sorted(symbol.name for symbol in condition.free_symbols)
         inputs = {n: signals[n] for n in reads if n in signals}
         times = _telling_times(inputs.values())
@@ -28,6 +30,18 @@ def check_assumptions(
             warn(
                 f"The load '{load.name}' assumes {name}: {condition}. At {times[first[0]]:g} h "
                 f"that fails, with {shown}. Change one of these, or the result may make no sense."
+            )
+
+
+def warn_broken(load: Load, units: Floats) -> None:
+    """`units` has how many units broke each assumption on the states, and then how many ran."""
+    for name, count in zip(load.state_assumptions, units[:-1], strict=True):
+        if count > 0:
+            text = load.declaration.get("assumptions", {}).get(name, load.assumptions[name])
+            warn(
+                f"The load '{load.name}' assumes {name}: {' '.join(str(text).split())}. "
+                f"{100 * count / units[-1]:.3g}% of the units broke that during the run. Change "
+                "their parameters or the inputs, or the result may make no sense."
             )
 
 

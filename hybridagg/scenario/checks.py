@@ -150,7 +150,7 @@ class UnitCheck:
         states = units.states
         if self.start is not None:
             shares = even_shares(self.start.dimension, len(units))
-            states = self.start.states(units.parameters, self.inputs, shares)
+            states = self.start.place(units.parameters, self.inputs, shares)[1]
         names = [state.name for state in self.load.states]
         if states is not None:
             return dict(zip(names, states, strict=True))
@@ -223,7 +223,7 @@ def _demands(load: Load) -> Iterator[_Demand]:
             if way.rate is not None:
                 rate = sympy.Piecewise((way.rate, way.only_if), (0, True), evaluate=False)
                 demands.append(_Demand(f"the rate of {way.place}", rate, least=0))
-            demands.append(_Demand(f"min_dwell of {way.place}", way.min_dwell, least=0))
+            demands.append(_Demand(f"{way.dwell_key} of {way.place}", way.min_dwell, least=0))
         for demand in demands:
             yield replace(demand, label=f"{demand.label} in mode '{mode.name}'", guards=guards)
 

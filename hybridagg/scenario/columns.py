@@ -138,7 +138,7 @@ def check_unused(
         if column in unusable:
             warn(
                 f"{where(section)}the column '{column}' is not used, because '{unusable[column]}' "
-                f"is an input or a state and not a parameter. To accept this, {ignore}."
+                f"is an input, or a state with no [start] to read it. To accept this, {ignore}."
             )
         elif likeness >= _SURELY_MISSPELT:
             raise InputError(f"the column looks like a misspelt '{meant}'", fix, table.file, place)

@@ -15,6 +15,10 @@ from hybridagg.scenario.recipes import Recipe
 from hybridagg.scenario.sampling import seeded_shares
 
 BATCH_ROWS = 100_000
+# No declared name has a space, so these are free.
+MODE = "the mode"
+FOR_START = "start: "
+"""Begins the name under which a row carries, among its parameters, a column that [start] reads."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,8 @@ def join_units(parts: Sequence[Units]) -> Units:
 def parameters_from(load: Load, values: Mapping[str, Values]) -> dict[str, Values]:
     """Every parameter: from `values` where it is among them, or else from its default."""
     given = {p.name: values[p.name] for p in load.parameters if p.name in values}
-    return complete_parameters(load, given)
+    carried = {name: value for name, value in values.items() if name.startswith(FOR_START)}
+    return complete_parameters(load, given) | carried
 
 
 def require_typical(load: Load) -> None:
@@ -138,21 +143,24 @@ class Population:
 
 @dataclass(frozen=True, eq=False)
 class Start:
-    """The mode and the states in which a population begins, unlocked."""
+    """The modes and the states in which a population begins."""
 
-    mode: int
+    modes: tuple[int, ...]
+    """Those in which some units begin."""
     names: tuple[str, ...]
     """Of the load's states."""
     recipe: Recipe
+    """Gives the states and the index of the `MODE`, where no column does."""
 
     @property
     def dimension(self) -> int:
         """How many uniform numbers one unit needs."""
         return len(self.recipe.drawn)
 
-    def states(
+    def place(
         self, parameters: Mapping[str, Values], inputs: Mapping[str, float], shares: Floats
-    ) -> Floats:
-        """The states of n units, as (states, n), from uniform `shares` of shape (dimension, n)."""
-        values = self.recipe.evaluate({**parameters, **inputs}, shares)
-        return stack_states(self.names, values, shares.shape[1])
+    ) -> tuple[Integers, Floats]:
+        """The modes of n units and their states, as (states, n), from shares as (dimension, n)."""
+        known = {name.removeprefix(FOR_START): value for name, value in parameters.items()}
+        values, size = self.recipe.evaluate(known | dict(inputs), shares), shares.shape[1]
+        return np.full(size, values[MODE]).astype(np.int64), stack_states(self.names, values, size)

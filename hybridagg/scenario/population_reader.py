@@ -1,6 +1,7 @@
-"""The `[population]` and `[start]` tables."""
+"""The `[population]` table."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,16 +9,15 @@ from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError
 from hybridagg.files.documents import Section
 from hybridagg.files.tables import Table
-from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Load
 from hybridagg.scenario.checks import CHECKED_DRAWS, UnitCheck
 from hybridagg.scenario.columns import UNIT_TABLE_KEYS
 from hybridagg.scenario.context import Context
-from hybridagg.scenario.keys import LARGEST_SEED, MOST_UNITS, choice, one_of, whole_number
-from hybridagg.scenario.population import Population, Start
-from hybridagg.scenario.recipes import Recipe
+from hybridagg.scenario.keys import LARGEST_SEED, MOST_UNITS, one_of, whole_number
+from hybridagg.scenario.population import FOR_START, Population, Start
 from hybridagg.scenario.signals import Signal
-from hybridagg.scenario.values import Rows, read_recipe, read_rows, require_values
+from hybridagg.scenario.start_reader import read_start
+from hybridagg.scenario.values import Rows, read_rows, require_values
 
 MOST_SPLIT_ROWS = 1_000_000
 """How many rows may be added so that the units of a counted row get draws of their own."""
@@ -28,17 +28,21 @@ def read_population(
     load: Load,
     context: Context,
     inputs: Mapping[str, Signal],
-    start: Start | None,
-) -> Population:
+) -> tuple[Population, Start | None]:
     section = document.section("population")
     section.only("count", "seed", "parameters", *UNIT_TABLE_KEYS)
     if one_of(section, "count", "file") == "count":
         section.only("count", "seed", "parameters")
     seed = whole_number(section, "seed", 0, LARGEST_SEED) if "seed" in section.data else 0
-    rows = read_rows(
-        section, "parameters", load, {p.name: p.unit for p in load.parameters}, context
+    start, first = read_start(document, load, context)
+    declared, states = {p.name: p.unit for p in load.parameters}, start.names if start else ()
+    rows = read_rows(section, "parameters", load, declared, context, first.cells(), states)
+    require_values(rows.keys, load, given := rows.given)
+    rows = replace(
+        rows,
+        sources={**rows.sources, **{FOR_START + n: own for n, own in first.sources.items()}},
+        columns={**rows.columns, **{FOR_START + n: own for n, own in first.columns.items()}},
     )
-    require_values(rows.keys, load, rows.given)
     if rows.table is None:
         count = whole_number(section, "count", 1, MOST_UNITS)
         origin = np.zeros(0, dtype=np.int64)
@@ -53,14 +57,15 @@ def read_population(
             total = float(round(total))
         population = Population(load, total, len(origin), rows.recipe, seed, columns, weight)
     in_rows = rows.locator(origin.__getitem__)
-    states = start.names if start else ()
 
     def locate(name: str, row: int) -> tuple[str, str]:
+        if name in first.columns and name not in first.recipe.steps:
+            return in_rows(FOR_START + name, row)
         return (document.file, f"start.states.{name}") if name in states else in_rows(name, row)
 
-    check = UnitCheck(load, inputs, [*rows.given, *states], rows.recipe.random, locate, start)
+    check = UnitCheck(load, inputs, [*given, *states], rows.recipe.random, locate, start)
     check.run(population.batches(CHECKED_DRAWS))
-    return population
+    return population, start
 
 
 def _arrange(rows: Rows, table: Table) -> tuple[Integers, Floats]:
@@ -99,20 +104,3 @@ def _canonical_order(columns: Sequence[Floats]) -> Integers:
     if all(np.array_equal(column[first], column[second]) for column in columns):
         return order
     return np.lexsort([*columns, blend])
-
-
-def read_start(section: Section, load: Load, context: Context) -> Start:
-    section.only("mode", "states")
-    mode = choice(section, "mode", [mode.name for mode in load.modes])
-    keys = section.section("states")
-    known = [p.name for p in load.parameters] + [item.name for item in load.inputs]
-    given = read_recipe(keys, {state.name: state.unit for state in load.states}, context, known)
-    steps = dict(given.steps)
-    for state in load.states:
-        if state.name in steps:
-            continue
-        if state.typical is None:
-            cause = f"the state '{state.name}' has no value at the start, and no `typical` one"
-            raise keys.error(state.name, cause, f"Add {state.name} = ... to the states of [start]")
-        steps[state.name] = Kernel([state.typical])
-    return Start(mode, tuple(state.name for state in load.states), Recipe(steps))

@@ -23,7 +23,7 @@ from hybridagg.scenario.keys import (
     length_of_time,
     whole_number,
 )
-from hybridagg.scenario.population_reader import read_population, read_start
+from hybridagg.scenario.population_reader import read_population
 from hybridagg.scenario.portfolio import no_load, with_portfolio
 from hybridagg.scenario.scenario import Bins, Scenario, SolverOptions
 from hybridagg.scenario.schedules import difference_unit
@@ -101,16 +101,14 @@ def _read(document: Section, name: str, folder: Path, load: Load | None = None) 
     solver = read_solver(document.section("solver"), load, duration)
     inputs = read_inputs(document, load, context)
     start = population = arrivals = None
-    if "start" in document.data:
-        start = read_start(document.section("start"), load, context)
     if "arrivals" in document.data:
         arrivals = read_arrivals(document.section("arrivals"), load, context, inputs)
     commands = read_commands(document.section("commands"), load, context)
     if "population" in document.data:
-        population = read_population(document, load, context, inputs, start)
-    elif not is_bare and (arrivals is None or start is not None):
-        cause = "the scenario has no units" + " for [start] to place" * (start is not None)
-        fix = "Add a [population] with a `count` or a `file`" + ", or [arrivals]" * (start is None)
+        population, start = read_population(document, load, context, inputs)
+    elif (has_start := "start" in document.data) or (arrivals is None and not is_bare):
+        cause = "the scenario has no units" + " for [start] to place" * has_start
+        fix = "Add a [population] with a `count` or a `file`" + ", or [arrivals]" * (not has_start)
         raise document.error("population", cause, fix)
     scenario = Scenario(
         name=document.text("name", name),

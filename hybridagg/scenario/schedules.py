@@ -1,4 +1,4 @@
-"""Signals and commands as users write them: a number, steps, a ramp or a file."""
+"""Signals and commands as users write them: a number, steps, a ramp, a formula or a file."""
 
 from collections.abc import Mapping
 
@@ -10,6 +10,7 @@ from hybridagg.files.documents import Section
 from hybridagg.files.quantities import convert, to_number
 from hybridagg.files.spelling import as_difference, format_unit, parse_unit
 from hybridagg.scenario.context import MOST_KNOTS, Context
+from hybridagg.scenario.formulas import is_formula, tabulate
 from hybridagg.scenario.keys import choice, finite_number, length_of_time, one_of, where
 from hybridagg.scenario.series import SERIES_KEYS, read_series, tidy_series
 from hybridagg.scenario.signals import INSTANT, Impulses, Signal
@@ -22,17 +23,27 @@ def read_signal(
 ) -> Signal:
     """The signal at `key`, in `unit`. It repeats with `period`, unless it has its own `repeat`."""
     value = section.require(key)
-    if not isinstance(value, Mapping):
+    if isinstance(value, Mapping):
+        spec = section.section(key)
+    elif is_formula(value):
+        spec = Section({"expression": value}, section.file, section.place_of(key))
+    else:
         with section.at(key):
             return Signal.constant(to_number(value, unit))
-    spec = section.section(key)
-    spec.only("steps", "ramp", "between", "extend", *SERIES_KEYS, *_COMMON_KEYS)
-    kind = one_of(spec, "steps", "ramp", "file")
+    spec.only("steps", "ramp", "expression", "between", "extend", *SERIES_KEYS, *_COMMON_KEYS)
+    kind = one_of(spec, "steps", "ramp", "file", "expression")
     period = read_period(spec, context) or period
     if kind == "file":
         linear = choice(spec, "between", ("linear", "hold")) == 0
         series = read_series(spec, key, unit, context, period is not None)
         times, values = tidy_series(series, spec, context.duration, linear, period)
+    elif kind == "expression":
+        spec.only(kind, *_COMMON_KEYS)
+        with section.at(key):
+            signal = tabulate(spec.data[kind], period or context.duration)
+        with spec.at("unit"):
+            values = convert(signal.values, spec.text("unit", "") or unit, unit)
+        times, linear = signal.times, signal.linear
     else:
         spec.only(kind, *_COMMON_KEYS)
         linear = kind == "ramp"

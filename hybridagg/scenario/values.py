@@ -121,18 +121,18 @@ def read_rows(
     units: Mapping[str, str | None],
     context: Context,
     also_used: Collection[str] = (),
+    also_mapped: Collection[str] = (),
 ) -> Rows:
-    """The values under `key`, and the columns of the section's file if it has one."""
+    """The values under `key`, and the columns of the section's file if it has one.
+
+    The caller reads the columns `also_used`, and those of the names `also_mapped`.
+    """
     keys = section.section(key)
     if "file" not in section.data:
         return Rows(keys, read_recipe(keys, units, context))
     table = context.table(section)
-    sources = find_sources(section, table, units)
-    mentioned = {n for v in keys.data.values() for n in _NAME.findall(str(v)[:10_000])}
-    plain = Section({}, section.file)
-    found = {n: table.find(n) for n in mentioned if not n.startswith("_")}
-    found |= {column: column for column in table.columns if column.isidentifier()}
-    others = {n: Source(column, plain) for n, column in found.items() if column and n not in units}
+    sources = find_sources(section, table, [*units, *also_mapped])
+    others = readable_columns(keys, table, units)
     recipe = read_recipe(keys, units, context, {**others, **sources})
     needed = [*(n for n in sources if n in units and n not in recipe.steps), *recipe.reads]
     used = {*also_used, *(source.column for source in sources.values())}
@@ -149,14 +149,33 @@ def read_rows(
             table.file,
             "header",
         )
+    columns = read_columns(section, table, sources, units, context)
+    return Rows(keys, recipe, table, sources, columns, read_counts(table, counted_by), counted_by)
+
+
+def readable_columns(keys: Section, table: Table, declared: Collection[str]) -> dict[str, Source]:
+    """The columns that the expressions under `keys` can read by a name that is not declared."""
+    mentioned = {n for v in keys.data.values() for n in _NAME.findall(str(v)[:10_000])}
+    plain = Section({}, keys.file)
+    found = {n: table.find(n) for n in mentioned if not n.startswith("_")}
+    found |= {column: column for column in table.columns if column.isidentifier()}
+    return {n: Source(column, plain) for n, column in found.items() if column and n not in declared}
+
+
+def read_columns(
+    section: Section,
+    table: Table,
+    sources: Mapping[str, Source],
+    units: Mapping[str, str | None],
+    context: Context,
+) -> dict[str, Floats]:
     with section.at("file"):
-        columns = {
+        return {
             name: column_values(source.spec, table, source.column, units[name])
             if name in units
             else _helper_values(section, table, source, sources.values(), context)
             for name, source in sources.items()
         }
-    return Rows(keys, recipe, table, sources, columns, read_counts(table, counted_by), counted_by)
 
 
 def _helper_values(

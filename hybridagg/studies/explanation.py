@@ -65,9 +65,8 @@ def explain_scenario(scenario: Scenario) -> str:
     if scenario.start_time:
         facts.append(("start time", str(scenario.start_time)))
     if population:
-        start = (
-            f"mode '{load.modes[scenario.start.mode].name}'" if scenario.start else "steady state"
-        )
+        modes = [f"'{load.modes[i].name}'" for i in scenario.start.modes] if scenario.start else []
+        start = f"mode {' or '.join(modes)}" if modes else "steady state"
         facts.append(("population", f"{population.count:,.0f} units, starting in {start}"))
     if arrivals:
         count = arrivals.expected(-1, scenario.duration)
@@ -184,7 +183,7 @@ def _jacobians(load: Load, values: Mapping[str, float]) -> Iterator[tuple[str, .
 
 def _transition(load: Load, t: Transition) -> tuple[str, str]:
     if t.when is not None:
-        parts = [f"when {_formula(t.when)}"]
+        parts = [] if t.timed else [f"when {_formula(t.when)}"]
     else:
         parts = [f"on {t.command}" if t.rate is None else f"at {_formula(t.rate)} per hour"]
     if t.only_if is not sympy.true:

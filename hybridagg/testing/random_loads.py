@@ -45,7 +45,8 @@ def random_load(choices: Choices, counts: Sequence[int] = (1,) * 12 + (2, 2, 2, 
             "drive": {"default": 1, "plausible": [0, 1.5]},
         },
         definitions={"felt": choices.one("x", "x", f"x + 0.4 * {last}", f"x + 0.1 * {last}**2")},
-        assumptions={"forwards": "pace > 0 and drive >= 0"},
+        assumptions={"forwards": "pace > 0 and drive >= 0"}
+        | ({"near": "x < level + 0.6"} if "unit" in declared["x"] else {}),
         modes=modes,
         transitions=transitions,
         **({"balances": {"x": {"stored": "x", "rate": "drift"}}} if is_balanced else {}),
@@ -77,14 +78,14 @@ def _transitions(choices: Choices, states: str) -> list[dict[str, Any]]:
             {last: 0.1}, {"x": "x / 2"}, {"x": drawn}, {"_kick": drawn, last: f"{last} / 2 + _kick"}
         )
 
-    def way(source: Any, target: str, *optional: str, **trigger: Any) -> dict[str, Any]:
+    def way(source: Any, target: str | None, *optional: str, **trigger: Any) -> dict[str, Any]:
         extras = {
             "reset": reset(),
             "min_dwell": "lockout",
             "only_if": choices.one("x > level", f"x**2 + {last}**2 < 0.3"),
         }
         chosen = choices.maybe(4, **{key: extras[key] for key in optional})
-        return {"from": source, "to": target, **trigger, **chosen}
+        return {"from": source, **({"to": target} if target else {}), **trigger, **chosen}
 
     rate = choices.one("drive", "drive * pace * min(x**2, 2)", "drive * (1 + tanh(x))")
     transitions = [
@@ -93,11 +94,13 @@ def _transitions(choices: Choices, states: str) -> list[dict[str, Any]]:
         way("up", "down", "reset", "min_dwell", "only_if", command="flip"),
     ]
     optional = [
-        way("up", "up", rate=rate, reset=reset()),
+        way(["up", "down"] if rate == "drive" else "up", None, rate=rate, reset=reset()),
         way(choices.one("down", ["up", "down"]), "aside", "reset", "only_if", rate=rate),
         way("down", "aside", when=choices.one(f"{last} >= 1.4", f"{last} < -0.2 and level > 0")),
     ]
     transitions += [transition for transition in optional if choices.sometimes(5)]
-    if any(t["to"] == "aside" for t in transitions) and not choices.sometimes(6):
-        transitions.append(way("aside", "up", "min_dwell", rate="2 * drive"))
+    if any(t.get("to") == "aside" for t in transitions) and not choices.sometimes(6):
+        back = way("aside", "up", "min_dwell", rate="2 * drive")
+        timed = {"from": "aside", "to": "up", "after": "0.2 + lockout"}
+        transitions.append(timed if "tanh" in rate else back)
     return transitions

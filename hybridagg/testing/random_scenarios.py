@@ -64,7 +64,7 @@ def _usual(source: Load | Scenario) -> _Usual:
     if source.population:
         unit, start = next(source.population.batches(1)).take(slice(1)), source.start
         median = np.full((start.dimension if start else 0, 1), 0.5)
-        states = start.states(unit.parameters, inputs, median) if start else None
+        states = start.place(unit.parameters, inputs, median)[1] if start else None
     else:
         assert source.arrivals
         states = (unit := source.arrivals.sample(2).take(slice(1))).states
@@ -150,12 +150,14 @@ def _tables(choices: Choices, usual: _Usual) -> Tables:
         )
         tables["arrivals"] = timing | {"mode": mode(), "values": given | states()}
     inputs: Tables = {i.name: first[i.name] for i in load.inputs if first[i.name] != i.default}
+    changes = {}
     for item in moved:
         then, at, old = (
             _plausible(choices, item, usual.inputs[item.name]),
             instant(),
             first[item.name],
         )
+        changes[item.name] = old, then
         inputs[item.name] = {"steps": [[time(0), old], [time(at), then]]}
         if math.isfinite(old) and choices.sometimes(5):
             inputs[item.name] = {"ramp": [[time(at), old], [time(at + 0.5), then]]}
@@ -163,7 +165,23 @@ def _tables(choices: Choices, usual: _Usual) -> Tables:
         name: {"at": [[time(instant()), choices.between(0.1, 1)]]}
         for name in choices.some(load.commands, MOST_VARIED)
     }
+    for name, (old, then) in changes.items():
+        if math.isfinite(old + then) and choices.sometimes(12):
+            angle = f"{short(math.pi / 2 * 3600 / (ROWS * seconds))} * time_h"
+            inputs[name] = {"expression": f"{old} + {short(then - old)} * 0.9 * sin({angle})"}
+    if "start" in tables and choices.sometimes(6):
+        _spread_start(choices, tables, [mode(), mode()])
     return tables | {key: own for key, own in (("inputs", inputs), ("commands", commands)) if own}
+
+
+def _spread_start(choices: Choices, tables: Tables, modes: list[str]) -> None:
+    """Over two modes: at random, or by a table's column. That table may give a state too."""
+    start, table = tables["start"], tables["population"].get("file")
+    start["mode"] = {"choice": modes, "weights": [2, 1]}
+    if table and choices.sometimes():
+        start["mode"], table["first mode"] = {"column": "first mode"}, modes
+        value = start["states"].pop(name := next(iter(start["states"])))
+        table[name] = value["uniform"] if isinstance(value, dict) else [value] * 2
 
 
 def _population(

@@ -26,8 +26,8 @@ def follow(scenario):
     def slope(time, x):
         return np.array(flows[mode](known(time, x)), dtype=float)
 
-    time, mode, entered, rows = 0.0, scenario.start.mode, -np.inf, []
-    x = scenario.start.states(unit.parameters, scenario.inputs_at(0), np.zeros((0, 1)))[:, 0]
+    (mode,), x = scenario.start.place(unit.parameters, scenario.inputs_at(0), np.zeros((0, 1)))
+    time, x, entered, rows = 0.0, x[:, 0], -np.inf, []
     for end in scenario.times:
         while True:
             while t := due(time, x):

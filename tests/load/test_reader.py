@@ -93,6 +93,14 @@ def test_a_from_list_gives_a_transition_for_each_mode(tank):
     assert tank.commands == ("switch_off",)
 
 
+def test_a_jump_with_no_target_keeps_each_of_its_modes():
+    jump = {"from": ["off", "on"], "rate": 1, "reset": {"T": 5}}
+    load = define_load(**changed("transitions", [jump]))
+    assert [(t.source, t.target, t.reset) for t in load.transitions] == [
+        (mode, mode, {0: 5}) for mode in (0, 1)
+    ]
+
+
 def test_resets_read_their_draws(tank):
     jump = tank.transitions[1]
     drawn = {name: d.quantile(np.array([0.25])) for name, d in jump.draws.items()}
@@ -156,6 +164,7 @@ def changed(path, value):
     return tables
 
 
+TIMED = {"from": "on", "to": "off", "after": 1}
 LAUGHS = {"d0": "T", **{f"d{i + 1}": f"min(d{i}, -d{i})" for i in range(40)}}
 
 
@@ -196,6 +205,11 @@ LAUGHS = {"d0": "T", **{f"d{i + 1}": f"min(d{i}, -d{i})" for i in range(40)}}
         ("transitions", [{"from": "on", "to": "on", "rate": 1}] * 257, "transitions[257]", "256"),
         ("transitions.0.to", "onn", "transitions[1].to", "Did you mean 'on'"),
         ("transitions.0.when", None, "transitions[1]", "exactly one"),
+        ("transitions.0.to", None, "transitions[1].to", "missing"),
+        ("transitions", [TIMED | {"to": "on"}], "transitions[1].after", "without end"),
+        ("transitions", [TIMED | {"min_dwell": 1}], "transitions[1].after", "no min_dwell"),
+        ("transitions", [TIMED | {"after": "T"}], "transitions[1].after", "one of the states"),
+        ("transitions", [TIMED | {"after": -1}], "transitions[1].after", "negative"),
         ("transitions.0.rate", 1, "transitions[1]", "when and rate"),
         ("transitions.0.when", "T - low", "transitions[1].when", "not an inequality"),
         ("transitions.0.when", "T == low", "transitions[1].when", "not an inequality"),

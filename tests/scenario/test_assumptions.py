@@ -33,13 +33,74 @@ def test_setpoints_that_move_together_draw_none(recwarn):
     assert not recwarn
 
 
-@pytest.mark.parametrize(("condition", "told"), [("x > 0", "one of the states"), ("y > 0", "'y'")])
-def test_an_assumption_reads_only_parameters_and_inputs(condition, told):
-    with pytest.raises(InputError, match=told):
+def test_an_assumption_reads_only_declared_names():
+    with pytest.raises(InputError, match="'y'"):
         ha.define_load(
             name="still",
             time_unit="h",
             states={"x": {}},
             modes={"off": {}},
-            assumptions={"positive": condition},
+            assumptions={"positive": "y > 0"},
         )
+
+
+def sawtooth(assumption, **tables):
+    """x goes from 0 to `top` and back, at a speed of 1. Of 100 units, 30 have the top 2."""
+    load = ha.define_load(
+        name="sawtooth",
+        time_unit="h",
+        states={"x": {"typical": 0.5}},
+        parameters={"top": {}},
+        modes={"up": {"flow": {"x": 1}, "outputs": {"power_kw": 1}}, "down": {"flow": {"x": -1}}},
+        transitions=[
+            {"from": "up", "to": "down", "when": "x >= top"},
+            {"from": "down", "to": "up", "when": "x <= 0"},
+        ],
+        assumptions={"mine": assumption},
+    )
+    usual = {"duration": "5 h", "output_step": "5 min"}
+    population = {"file": {"top": [1, 2], "count": [70, 30]}}
+    return ha.define_scenario(load=load, population=population, **usual | tables)
+
+
+@pytest.mark.parametrize("scheme", ["particles", "units", "characteristic"])
+def test_a_run_tells_the_share_of_units_that_were_ever_in_breach(scheme):
+    """Each is in the band for a tenth of its time, and within one step of the kernel."""
+    with pytest.warns(ResultWarning, match=r"mine: not 1.4 < x < 1.6. (30|29.9|30.1)% of") as told:
+        ha.solve(sawtooth("not 1.4 < x < 1.6"), scheme, check=False)
+    assert len(told) == 1
+
+
+def test_a_stepper_tells_when_it_reaches_the_end():
+    stepper = ha.make_stepper(sawtooth("not 1.4 < x < 1.6"), "units")
+    stepper.advance(4.5)
+    with pytest.warns(ResultWarning, match="30% of"):
+        stepper.advance(0.5)
+
+
+@pytest.mark.parametrize("scheme", ["particles", "units"])
+def test_a_limit_that_a_guard_keeps_is_not_broken(scheme, recwarn):
+    ha.solve(sawtooth("0 <= x <= top"), scheme)
+    assert not recwarn
+
+
+def test_a_breach_in_the_warm_up_does_not_count(recwarn):
+    settling = {
+        "name": "settling",
+        "time_unit": "h",
+        "states": {"x": {"typical": 5}},
+        "modes": {"on": {"flow": {"x": "1 - x"}, "outputs": {"power_kw": "x"}}},
+        "assumptions": {"low": "x < 2"},
+    }
+    ha.solve(sawtooth("x > 0").replace({"load": settling, "population": {"count": 1}}))
+    assert not recwarn
+
+
+def test_a_house_that_its_heat_pump_cannot_hold_draws_a_warning():
+    with pytest.warns(ResultWarning, match="heating_keeps_up.* 100% of the units"):
+        ha.solve(houses(outdoor_temperature=0, heating_setpoint=70))
+
+
+def test_a_house_that_recovers_from_a_deep_setback_draws_none(recwarn):
+    ha.solve(houses(outdoor_temperature=40, heating_setpoint={"steps": [[0, 55], [0.5, 70]]}))
+    assert not recwarn

@@ -130,11 +130,11 @@ def test_an_implausible_row_draws_a_warning(make, write):
 def test_start_states_read_draws_parameters_and_inputs(make):
     states = {"_u": {"uniform": [0, 4]}, "temperature": "setpoint + _u * time_constant"}
     start = make(start={"mode": "on", "states": states}).start
-    assert (start.mode, start.dimension) == (1, 1)
-    placed = start.states({"time_constant": 2.0}, {"setpoint": 70}, np.array([[0.25, 0.5]]))
+    assert (start.modes, start.dimension) == ((1,), 1)
+    _, placed = start.place({"time_constant": 2.0}, {"setpoint": 70}, np.array([[0.25, 0.5]]))
     assert placed.tolist() == [[72, 74]]
     typical = make(start={"mode": "off"}).start
-    assert typical.states({}, {"setpoint": 70}, np.empty((0, 2))).tolist() == [[70, 70]]
+    assert typical.place({}, {"setpoint": 70}, np.empty((0, 2)))[1].tolist() == [[70, 70]]
     with pytest.warns(ResultWarning, match="outside the bounds"):
         make(start={"states": {"temperature": 300}})
 

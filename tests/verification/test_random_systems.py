@@ -23,6 +23,8 @@ KEYS = """
     population.count population.file population.parameters start.mode start.states
     arrivals.count arrivals.rate arrivals.file arrivals.time.uniform
     inputs.level.steps inputs.level.ramp inputs.drive.steps inputs.drive.ramp commands.flip.at
+    transitions.after assumptions.near inputs.level.expression start.mode.choice start.mode.column
+    population.file.x
 """
 LAWS = {"uniform", "normal", "lognormal", "choice", "within", "weights"}
 
@@ -66,7 +68,7 @@ def test_the_systems_reach_every_feature():
     assert {key.rpartition(".")[2] for key in used if ".reset." in key} >= LAWS
     assert {len(own.load.states) for own in drawn} == {1, 2, 3}
     assert {own.load.hours_per_time_unit for own in drawn} == {1, 1 / 60}
-    assert any(t.source == t.target for t in transitions)
+    assert any(t.source == t.target == 1 for t in transitions), "a jump in several modes"
     assert any(
         isinstance(t["from"], list) for s in drawn for t in s.load.declaration["transitions"]
     )

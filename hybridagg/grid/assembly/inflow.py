@@ -17,7 +17,7 @@ from hybridagg.grid.constants import (
     START_POINTS,
     STEPS_PER_PERIOD,
 )
-from hybridagg.grid.mesh.parcels import Parcels, Transfers, join, merge, points
+from hybridagg.grid.mesh.parcels import Parcels, Transfers, join, points
 from hybridagg.grid.operators import add
 from hybridagg.grid.resolution.clusters import Clusters
 from hybridagg.grid.resolution.discretisation import Discretisation
@@ -55,25 +55,32 @@ def _declared(grid: Discretisation, clusters: Clusters) -> list[Parcels]:
     cohort, units = clusters.cohort, clusters.cohort.units
     if cohort.is_drawn:
         each = max(START_POINTS // len(clusters), PILOT_PARTICLES)
-        rows = np.split(clusters.members(each), len(clusters))
         # Each cluster gets a whole set of evenly spread points.
-        states = np.hstack([cohort.first_states(units.take(own)) for own in rows])
-        label, weight = np.arange(len(clusters)).repeat(each), np.ones(states.shape[1])
+        parts = list(map(units.take, np.split(clusters.members(each), len(clusters))))
+        label, weight = np.arange(len(clusters)).repeat(each), np.ones(each * len(clusters))
     else:
-        states, label, weight = cohort.first_states(units), clusters.label, units.weight
-    return [points(len(grid.system.axes), cohort.mode, label, states).but(weight=weight)]
+        parts, label, weight = [units], clusters.label, units.weight
+    modes, states = map(np.hstack, zip(*map(cohort.place, parts), strict=True))
+    return _by_mode(grid, modes, label, states, weight)
+
+
+def _by_mode(
+    grid: Discretisation, modes: Integers, label: Integers, states: Floats, weight: Floats
+) -> list[Parcels]:
+    system, batches = grid.system, []
+    for mode in np.unique(modes).tolist():
+        own = modes == mode
+        batch = points(len(system.axes), system.first_phase(mode), label[own], states[:, own])
+        batches.append(batch.but(weight=weight[own]))
+    return batches
 
 
 def _steady(grid: Discretisation, clusters: Clusters) -> list[Parcels]:
     """Copies of each cluster's central unit, at even phases of its cycle."""
-    each, load = max(ARRIVAL_POINTS // len(clusters), STEPS_PER_PERIOD), grid.scenario.load
+    each = max(ARRIVAL_POINTS // len(clusters), STEPS_PER_PERIOD)
     p = place_particles(grid.scenario, clusters.cohort, clusters.central, each).particles
     label, states = np.arange(len(clusters)).repeat(each), np.array(p.states)
-    batches = [
-        points(len(grid.system.axes), mode, label[p.mode == mode], states[:, p.mode == mode])
-        for mode in range(len(load.modes))
-    ]
-    return merge(batches)
+    return _by_mode(grid, p.mode.astype(np.int64), label, states, np.ones(len(label)))
 
 
 class Inflow:
@@ -98,7 +105,8 @@ class Inflow:
             rows = np.argsort(units.time, kind="stable")
             self._time, weight = units.time[rows], units.weight[rows]
         label: Integers = group.first + group.label[rows]
-        parcels = points(len(grid.system.axes), self._arrivals.mode, label, units.states[:, rows])
+        phase = grid.system.first_phase(self._arrivals.mode)
+        parcels = points(len(grid.system.axes), phase, label, units.states[:, rows])
         self._parcels = parcels.but(weight=weight)
 
     def within(self, assembly: Assembly, inputs: Inputs, begin: float, dt: float) -> Floats:

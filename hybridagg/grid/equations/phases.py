@@ -106,6 +106,11 @@ class System:
     def exits(self, mode: int) -> list[Transition]:
         return [t for t in self.load.transitions if t.source == mode]
 
+    def first_phase(self, mode: int) -> int:
+        """Where a unit starts or arrives. The last of a mode's phases has all its locks."""
+        own = [index for index, phase in enumerate(self.phases) if phase.mode == mode]
+        return own[-1] if mode in self.load.timed_modes else mode
+
     @cached_property
     def switching_names(self) -> frozenset[str]:
         """What the guards and their resets read."""

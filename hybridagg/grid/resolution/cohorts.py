@@ -25,33 +25,32 @@ from hybridagg.scenario.scenario import Scenario
 class Cohort:
     """The population, or the arrivals. The two never share a cluster."""
 
-    mode: int
     arrives: bool
     steady: bool
     """Whether it begins in its steady state."""
     units: Units
-    first_states: Callable[[Units], Floats]
-    """Where some rows begin, of shape (states, rows), spread evenly over any distribution."""
+    place: Callable[[Units], tuple[Integers, Floats]]
+    """The modes in which some rows begin, and their states, spread evenly over any distribution."""
     is_drawn: bool
-    """Whether the first states are random."""
+    """Whether the first modes or states are random."""
 
 
 def cohorts(scenario: Scenario) -> Iterator[Cohort]:
     population, start, arrivals = scenario.population, scenario.start, scenario.arrivals
     inputs = scenario.inputs_at(0)
 
-    def first_states(units: Units) -> Floats:
-        if units.states is not None:
-            return units.states
+    def place(units: Units) -> tuple[Integers, Floats]:
+        if arrivals and units.states is not None:
+            return np.full(len(units), arrivals.mode), units.states
         if start is None:
-            return typical_states(scenario.load, units, inputs)
-        return start.states(units.parameters, inputs, even_shares(start.dimension, len(units)))
+            return np.zeros(len(units), np.int64), typical_states(scenario.load, units, inputs)
+        return start.place(units.parameters, inputs, even_shares(start.dimension, len(units)))
 
     if population is not None and population.count > 0:
-        mode, is_drawn = (start.mode, start.dimension > 0) if start else (0, False)
-        yield Cohort(mode, False, start is None, _rows(population), first_states, is_drawn)
+        is_drawn = start is not None and start.dimension > 0
+        yield Cohort(False, start is None, _rows(population), place, is_drawn)
     if arrivals is not None and len(units := arrivals.sample(SAMPLE_ROWS)):
-        yield Cohort(arrivals.mode, True, False, units, first_states, False)
+        yield Cohort(True, False, units, place, False)
 
 
 def _rows(population: Population) -> Units:

@@ -73,7 +73,7 @@ def _system(
     def ever_positive(dwell: Expression) -> bool:
         return bool(np.any(Kernel([dwell])(values)[0] > 0))
 
-    first_states = np.hstack([cohort.first_states(cohort.units) for cohort in everyone])
+    first_states = np.hstack([cohort.place(cohort.units)[1] for cohort in everyone])
     levels = dict(zip(inputs.names, inputs.table, strict=True))
     given = [i for i, state in enumerate(load.states) if state.name in scenario.solver.grid]
     counters = [i for i in find_counters(load, first_states, values | levels) if i not in given]

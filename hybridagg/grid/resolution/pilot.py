@@ -33,6 +33,7 @@ from hybridagg.particles.steady import steady_start
 from hybridagg.progress import progress
 from hybridagg.results.scores import main_column
 from hybridagg.scenario.arrivals import CountedArrivals, RateArrivals
+from hybridagg.scenario.assumptions import warn_broken
 from hybridagg.scenario.population import Units
 from hybridagg.scenario.sampling import turns
 from hybridagg.scenario.scenario import Scenario, with_rows
@@ -84,9 +85,10 @@ def run_pilot(scenario: Scenario, cohorts: Sequence[Cohort], inputs: InputSample
     ensemble.particles.group[:] = np.random.default_rng(0).integers(0, 2, len(ensemble))
     load = scenario.load
     with progress(1, "Measuring") as update:
-        sums = play(with_rows(scenario, means=False), ensemble.copy(), update).sums
+        run = play(with_rows(scenario, means=False), ensemble.copy(), update)
         frames = list(_frames(scenario, ensemble, inputs))
-    traces = sums[:2, load.columns.index(main_column(load))]
+    warn_broken(load, run.broken)  # A density does not tell where a unit has been.
+    traces = run.sums[:2, load.columns.index(main_column(load))]
     return Pilot(rows, frames, list(_switches(scenario, frames, cohorts[0].steady)), traces)
 
 
@@ -100,9 +102,9 @@ def place_particles(
         arrived = np.maximum.accumulate(arrivals.arrived(scenario.times))
         count, shares = arrived[-1], turns(np.arange(len(rows)) + 0.5, root_of=3)
         time = np.interp(shares * count, arrived, scenario.times)
-    weight = np.full(len(rows), count / len(rows))
-    units = Units(weight, units.parameters, cohort.first_states(units), time)
-    ensemble = make_ensemble(scenario, units, cohort.mode, STEP_TOLERANCE)
+    weight, (modes, states) = np.full(len(rows), count / len(rows)), cohort.place(units)
+    units = Units(weight, units.parameters, states, time)
+    ensemble = make_ensemble(scenario, units, modes, STEP_TOLERANCE)
     ensemble.seed(rng)
     if not cohort.steady:
         return ensemble
