@@ -1,10 +1,12 @@
-"""The setback in GridLAB-D, through the package `gridlabd`."""
+"""Houses in GridLAB-D, and the setback on them, through the package `gridlabd`."""
 
 import csv
 import tempfile
 import time
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,11 +47,11 @@ object climate {{
 object group_recorder {{
     group "class=house";
     property hvac_load;
-    interval 60;
+    interval {interval};
     file {folder}/power.csv;
 }}
 """
-_HOUSE = """
+HOUSE = """
 object house {{
     name house{index};
     floor_area {floor_area};
@@ -65,11 +67,7 @@ object house {{
     glazing_layers ONE;
     window_frame THERMAL_BREAK;
     over_sizing_factor 0;
-    heating_system_type HEAT_PUMP;
-    auxiliary_system_type NONE;
-    thermostat_mode COOL;
-    cooling_setpoint setpoint.value*1+0;
-    heating_setpoint 30;
+    {equipment}
     thermostat_deadband {deadband};
     thermostat_on_cycle_time 1;
     thermostat_off_cycle_time 1;
@@ -85,6 +83,22 @@ object ZIPload {{
     power_pf 1;
 }}
 """
+_COOLING = """heating_system_type HEAT_PUMP;
+    auxiliary_system_type NONE;
+    thermostat_mode COOL;
+    cooling_setpoint setpoint.value*1+0;
+    heating_setpoint 30;"""
+
+
+class Run(NamedTuple):
+    """What happens to the houses. Times are in hours, and the warm-up comes before 0."""
+
+    outdoor: float = case.OUTDOOR
+    setpoints: Sequence[tuple[float, float]] = case.SETPOINTS
+    warm_up: float = case.WARM_UP_HOURS
+    hours: int = case.HOURS
+    interval: int = 60
+    """Seconds between two readings of the power."""
 
 
 def simulate(thermal: Houses) -> Measurement:
@@ -95,22 +109,23 @@ def simulate(thermal: Houses) -> Measurement:
     )
     columns = {**thermal, "start": starts, "gain_kw": thermal["internal_gain"] / case.BTU_PER_KWH}
     houses = [
-        _HOUSE.format(index=index, **{name: values[index] for name, values in columns.items()})
-        for index in range(count)
+        HOUSE.format(index=i, equipment=_COOLING, **{n: values[i] for n, values in columns.items()})
+        for i in range(count)
     ]
     began = time.perf_counter()
-    batches = [_run(houses[first : first + BATCH]) for first in range(0, count, BATCH)]
+    batches = [play(houses[first : first + BATCH], Run()) for first in range(0, count, BATCH)]
     whole, own = time.perf_counter() - began, sum(batch.seconds for batch in batches)
     power = np.sum([batch.power for batch in batches], axis=0)
     return Measurement(own, whole - own, max(batch.memory for batch in batches), power=power)
 
 
-def _run(houses: list[str]) -> Measurement:
+def play(houses: list[str], run: Run) -> Measurement:
+    """The houses' total power at each reading."""
     import gridlabd
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _write_model(houses, folder)
+        _write_model(houses, run, folder)
         simulator = gridlabd.GridLabD()
         try:
             simulator.set_working_directory(name)
@@ -126,27 +141,29 @@ def _run(houses: list[str]) -> Measurement:
             simulator.finalize()
         finally:
             simulator._shutdown_worker()
-        return Measurement(seconds, memory=memory, power=_read_power(folder / "power.csv"))
+        return Measurement(seconds, memory=memory, power=_read_power(folder / "power.csv", run))
 
 
-def _write_model(houses: list[str], folder: Path) -> None:
-    changes = [(-case.WARM_UP_HOURS, case.SETPOINTS[0][1]), *case.SETPOINTS[1:]]
+def _write_model(houses: list[str], run: Run, folder: Path) -> None:
+    changes = [(-run.warm_up, run.setpoints[0][1]), *run.setpoints[1:]]
     player = "".join(f"{_stamp(hour)} UTC,{value}\n" for hour, value in changes)
     (folder / "setpoint.player").write_text(player)
     model = _MODEL.format(
-        start=_stamp(-case.WARM_UP_HOURS),
-        stop=_stamp(case.HOURS + 1 / 60),
+        start=_stamp(-run.warm_up),
+        stop=_stamp(run.hours + 1 / 60),
         folder=folder.as_posix(),
-        outdoor=case.OUTDOOR,
+        outdoor=run.outdoor,
+        interval=run.interval,
         houses="".join(houses),
     )
     (folder / "model.glm").write_text(model)
 
 
-def _read_power(path: Path) -> Floats:
+def _read_power(path: Path, run: Run) -> Floats:
     rows = csv.reader(line for line in path.read_text().splitlines() if line and line[0] != "#")
     totals = {stamp[:19]: sum(map(float, values)) for stamp, *values in rows}
-    return np.array([totals[_stamp(minute / 60)] for minute in range(60 * case.HOURS + 1)])
+    seconds = range(0, 3600 * run.hours + 1, run.interval)
+    return np.array([totals[_stamp(second / 3600)] for second in seconds])
 
 
 def _stamp(hours: float) -> str:

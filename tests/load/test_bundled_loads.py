@@ -78,6 +78,23 @@ def test_the_first_reference_house():
     assert {name: derived[name] for name in gridlabd} == pytest.approx(gridlabd, rel=1e-4)
 
 
+def test_the_heating_capacity_follows_a_given_cooling_capacity():
+    for name in ("hvac", "heat_pump"):
+        derived = complete_parameters(read_load(name), {"cooling_capacity": 24000.0})
+        assert derived["heating_capacity"] == 24000
+
+
+@pytest.mark.parametrize("name", ["heat_pump", "variable_speed_heat_pump", "baseboard"])
+def test_every_house_has_the_building_of_hvac(name):
+    own, hvac = ({p.name: p for p in read_load(n).parameters} for n in (name, "hvac"))
+    derived = (
+        "ua air_heat_capacity mass_heat_capacity mass_conductance internal_gain solar_aperture"
+    )
+    for key in derived.split():
+        reads = [key, *(symbol.name for symbol in hvac[key].default.free_symbols)]
+        assert [own[n] for n in reads] == [hvac[n] for n in reads]
+
+
 def test_a_design_load_that_is_a_whole_size_is_not_rounded_up():
     sizes = 6000.0 * np.arange(1, 60)
     given = {"ua": 0.0, "solar_aperture": 0.0, "oversizing": 0.1, "internal_gain": sizes / 1.43}

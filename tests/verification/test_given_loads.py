@@ -41,7 +41,8 @@ def test_a_bundled_load_passes(name):
     report = verify(name) if IS_LONG else verify(name, "characteristic, particles", 1)
 
     assert all(report.held[scheme, "conservation"] for scheme in report.schemes)
-    assert report.held["particles", "balances"] or not ("heater" in name or name == "phev")
+    unbalanced = "dryer", "four_state", "hvac", "refrigerator", "washer"
+    assert report.held["particles", "balances"] or name in unbalanced
 
 
 def test_no_units_enter_a_mode_beyond_its_guard_on_cells_wider_than_the_deadband():
