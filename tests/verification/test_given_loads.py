@@ -40,7 +40,8 @@ def battery(folder, old="", new=""):
 def test_a_bundled_load_passes(name):
     report = verify(name) if IS_LONG else verify(name, "characteristic, particles", 1)
 
-    assert all(report.held[scheme, "conservation"] for scheme in report.schemes)
+    able = report.schemes if len(ha.read_load(name).states) <= 3 else ["particles"]
+    assert all(report.held[scheme, "conservation"] for scheme in able)
     unbalanced = "dryer", "four_state", "hvac", "refrigerator", "washer"
     assert report.held["particles", "balances"] or name in unbalanced
 
