@@ -96,6 +96,6 @@ def _listed_modes(table: Table, column: str, names: list[str]) -> Floats:
     modes = np.array([indices.get(text, indices.get(text.casefold(), -1)) for text in texts], float)
     if len(wrong := np.flatnonzero(modes < 0)):
         text = texts[wrong[0]][:60]
-        cause = f"'{text}' in the column '{column}' is not a mode of the load"
+        cause = f"{text!r} in the column '{column}' is not a mode of the load"
         raise InputError(cause, suggest(text, names), table.file, table.place(wrong[0]))
     return modes
