@@ -15,6 +15,7 @@ nav:
       - Verifying a load or a scheme: verifying.md
       - Control: control.md
       - Planning: planning.md
+      - Portfolios: portfolios.md
       - Sweeps: sweeps.md
       - Loads on a power grid: power-grid.md
       - The matrices: matrices.md
