@@ -22,7 +22,11 @@ def regulation(signal: Path | None) -> dict[str, ha.Scenario]:
         reference = {"file": signal.resolve(), "column": 2, "step": "2 s"}
     else:
         reference = ha.read_scenario("regulation").document.data["control"]["reference"]
-    control = {"basis": "share_of_baseline", "reference": reference | {"scale": RATIO, "offset": 1}}
+    reference = reference | {
+        "scale": -RATIO,
+        "offset": 1,
+    }  # A positive signal asks a load to use less.
+    control = {"basis": "share_of_baseline", "reference": reference}
     usual = houses(5000, WARM, 40, "15 s").replace({"control": control})
     return {
         "no lockout": usual,
@@ -75,7 +79,7 @@ def draw(solutions: dict[str, ha.Solution]):
     """The last four."""
     with panels(2, 2, "time (min)", "power (MW)") as (figure, axes):
         for ax, (name, solution) in zip(axes, list(solutions.items())[-4:], strict=True):
-            ax.plot(60 * solution.time, solution["power_kw"] / 1000, **UNITS)
+            ax.plot(60 * solution.time, solution["metered_kw"] / 1000, **UNITS)
             ax.plot(60 * solution.time, solution["reference_kw"] / 1000, **REFERENCE)
             ax.set(title=name, ylim=0)
     return figure

@@ -15,14 +15,24 @@ FOLLOW = {"basis": "around_baseline", "reference": WAVE}
 def test_the_plant_follows_and_its_commands_replay(tanks):
     solution = ha.solve(tanks(lockout=0.05, control=FOLLOW))
     assert solution["baseline_kw"] == pytest.approx(1000, rel=0.02)
-    error = np.abs(solution["power_kw"] - solution["reference_kw"]).mean()
-    asked = np.abs(solution["reference_kw"] - solution["baseline_kw"]).mean()
+    means = ha.solve(tanks(lockout=0.05, control=FOLLOW, rows="mean"))
+    error = np.abs(means["power_kw"] - means["reference_kw"]).mean()
+    asked = np.abs(means["reference_kw"] - means["baseline_kw"]).mean()
     assert solution.event.precision == pytest.approx(1 - error / asked)
+    assert means["power_kw"] == pytest.approx(solution["metered_kw"][:-1])
     assert solution.event.precision > 0.93
     assert not solution.event.out_of_reach
     assert not (solution["command_switch_on"] * solution["command_switch_off"]).any()
     assert np.abs(solution["model_power_kw"] - solution["power_kw"]).mean() < 15
     assert ha.solve(solution.scenario, "units")["power_kw"] == pytest.approx(solution["power_kw"])
+
+
+def test_the_controller_aims_at_the_mean_over_its_period(tanks):
+    """Tanks that were stopped near empty start again within the period."""
+    control = {"reference": 600, "start": "1 min"}
+    solution = ha.solve(tanks("4 min", output_step="1 min", control=control), copies=10)
+    assert solution["metered_kw"][1:4].mean() == pytest.approx(600, abs=7)
+    assert solution["power_kw"][1:4].mean() < 586
 
 
 @pytest.mark.parametrize("estimator", ["offset", "correction", "kalman"])
@@ -63,7 +73,8 @@ def test_the_run_says_what_is_out_of_reach(tanks):
     solution = ha.solve(tanks("8 min", control={"reference": reference}))
     start, end, shortfall = solution.event.out_of_reach[0]
     assert (60 * start, 60 * end) == pytest.approx((5, 7))
-    assert shortfall == pytest.approx(1000, rel=0.15)  # All 4,000 are on.
+    # All 4,000 are on, but for those that are full by the middle of the last period.
+    assert shortfall == pytest.approx(1000 + 3000 * 1.75 / 15, rel=0.1)
     assert "0:05:00 to 0:07:00" in summarise(solution)
 
 

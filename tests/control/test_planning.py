@@ -38,23 +38,21 @@ def test_notice_deepens_a_reduction_and_a_cap_shallows_it(tanks):
     assert prepared.reduction > 1.2 * plain.reduction
     capped = ha.plan(scenario, **EVENT, ceiling="1.3 MW")
     assert 0.2 * plain.reduction < capped.reduction < 0.9 * plain.reduction
-    with pytest.warns(ha.ResultWarning, match="pass the ceiling.*shorter period"):
-        played = capped.play(copies=10)
-    assert capped.power.max() == pytest.approx(1300, rel=0.005)
-    # With no feedback, the units pass the cap by the model's error, which here is about 5%.
-    assert played["power_kw"][::2].max() < 1.08 * 1300 < plain.play()["power_kw"].max()
+    # The model alone errs by about 5% here, which the particles correct.
+    highest = np.nanmax(capped.play(copies=10)["metered_kw"])
+    assert 0.9 * 1300 < highest < 1.03 * 1300 < np.nanmax(plain.play()["metered_kw"])
 
 
 @pytest.mark.parametrize(
     ("count", "model", "cause"),
-    [(20, {}, "leave a margin"), (4000, {"parameters": {"pace": 0.5}}, "more than chance")],
+    [(20, {}, "leave a margin"), (4000, {"parameters": {"pace": 0.5}}, "not by chance")],
 )
 def test_units_that_pass_the_ceiling_are_told_why(tanks, count, model, cause):
     keys = EVENT | {"stop": "20 min", "ceiling": 0.3 * count, "model": model}
     plan = ha.plan(tanks("1 h", count=count), **keys)
     with pytest.warns(ha.ResultWarning, match=cause) as heard:
         played = plan.play()
-    assert f"reach {played['power_kw'].max():,.5g}, against" in str(heard[0].message)
+    assert f"reach {np.nanmax(played['metered_kw']):,.5g}, against" in str(heard[0].message)
 
 
 def test_a_dimmed_supply_cuts_all_but_for_a_comfort_limit(tanks):
@@ -72,10 +70,12 @@ def test_vehicles_charge_in_the_cheapest_hours_that_the_ceiling_allows(vehicles)
     keys = {"goal": "cheapest", "price": price, "levers": {"start_slack": 0}, "stop": "8 h"}
     # Cells of 15 min blur the end of the job across the changes of price, which costs 37.5.
     assert ha.plan(vehicles, **keys).saving == pytest.approx(400 * (3 - 1), abs=40)
-    plan = ha.plan(vehicles, **keys, ceiling=150)  # Then 100 kWh must wait for the price of 2.
-    assert plan.saving == pytest.approx(1200 - 300 - 200, abs=40)
+    plan = ha.plan(vehicles, **keys, ceiling=150)
+    # At 128 kW the deviation is 9.6, and three of them reach the ceiling with its allowance.
+    waiting = 400 - 2 * 128
+    assert plan.saving == pytest.approx(800 - waiting, abs=40)
     solution = plan.play(copies=20)
-    assert solution.event.costs["with control"] == pytest.approx(500, rel=0.06)
+    assert solution.event.costs["with control"] == pytest.approx(400 + waiting, rel=0.08)
     assert solution["units_complete"][-1] == pytest.approx(100)
 
 

@@ -54,6 +54,7 @@ def test_each_step_equals_a_direct_call(day, direct, scheme):
         own = [(FARM, 0.3 * level, 0.225 * level), (VILLAGE, 0.6 * level, 0.45 * level)]
         others = [(bus, 0.2, -0.2 * 4 / 3) for bus in (FARM, 15)]
         assert_row_is(solution, row, direct(own + others))
+        assert solution["total_power_kw"][row] == pytest.approx(900 * level + 400)
 
 
 def test_bus_powers_sum_to_the_output_of_the_populations(day):
