@@ -12,14 +12,17 @@ from hybridagg.control.ceilings import foreseen, room_under
 from hybridagg.control.coarsening import for_planning, in_steps_of
 from hybridagg.control.goals import Goal
 from hybridagg.control.optimiser import TOLERANCE, Problem, optimise
+from hybridagg.control.outcome import Trace
 from hybridagg.control.stages import AT_START, MEAN, POWERS, Stages
 from hybridagg.control.trajectory import Trajectory, roll_out
 from hybridagg.control.variants import with_commands, with_signals
 from hybridagg.errors import InputError, warn
 from hybridagg.linear.model import build_model
+from hybridagg.runs import begin_density
 from hybridagg.scenario import timeline
 from hybridagg.scenario.keys import SHORTEST_TIME
-from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.metering import Meter
+from hybridagg.scenario.scenario import Scenario, SolverOptions
 from hybridagg.scenario.signals import INSTANT, Signal
 
 MOST_ENTRIES = 100_000_000
@@ -47,6 +50,7 @@ class Planner:
             cause = f"Cells times periods come to {entries:,}, past the limit of {MOST_ENTRIES:,}"
             fix = "Give a longer period, fewer clusters or a larger cell_size"
             raise InputError(cause, fix, levered.file, "control.period")
+        self._scheme = scheme
         counts = [f"units_{mode.name}" for mode in levered.load.modes]
         sums = [f"sum_{state}" for state in goal.comfort]
         self._stages = Stages(self.model, settings.tuning.output, sums)
@@ -56,7 +60,10 @@ class Planner:
         problem = self._problem(goal)
         best = optimise(problem)
         if goal.settings.ceiling and problem.excess(best).max() <= TOLERANCE:
-            problem, best = _corrected(goal, problem, best)
+            usual = goal.settings.baseline
+            usual = in_steps_of(usual, min(usual.output_step, goal.period))
+            rows = modelled(usual, goal, self._scheme, self.model.scenario.solver).means
+            problem, best = _corrected(goal, problem, best, rows)
         elif (excess := problem.excess(best)).max() > TOLERANCE:
             period, reading = np.unravel_index(excess.argmax(), excess.shape)
             limit, size = "ceiling", f"{excess.max() * problem.scales[period, reading]:.4g}"
@@ -105,15 +112,24 @@ class Planner:
         return stepper.q
 
 
-def _corrected(goal: Goal, problem: Problem, best: Trajectory) -> tuple[Problem, Trajectory]:
-    """Defect correction: each period's cap falls to what particles show to be safe."""
+def modelled(scenario: Scenario, goal: Goal, scheme: Any, solver: SolverOptions) -> Trace:
+    """The power in each row, as the planner's model has it."""
+    scenario = replace(scenario, load=goal.settings.believed.load, solver=solver)
+    meter, output = Meter(scenario), goal.settings.tuning.output
+    table = timeline.run(scenario, begin_density(scenario, scheme), finish=meter.finish)
+    return Trace(table[output], meter.table[output])
+
+
+def _corrected(
+    goal: Goal, problem: Problem, best: Trajectory, baseline: Floats
+) -> tuple[Problem, Trajectory]:
+    """Defect correction: each period's cap falls to what particles show to be safe in its rows."""
     settings, edges, tried = goal.settings, goal.edges, []
     for _ in range(_MOST_CORRECTIONS):
         played = replace(scheduled(goal, best.schedule), load=settings.believed.load)
         played = in_steps_of(played, min(played.output_step, goal.period))
         period = edges.searchsorted(played.times[:-1] + played.output_step / 2) - 1
         within = (period >= 0) & (period < len(edges) - 1)
-        baseline = problem.baseline.take(period, mode="clip")
         ceiling = settings.ceiling_for(played.times, baseline)
         rows = room_under(ceiling, baseline, *foreseen(played, settings.tuning.output))
         np.minimum.at(room := np.full(len(edges) - 1, np.inf), period[within], rows[within])

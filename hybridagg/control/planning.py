@@ -13,15 +13,13 @@ from hybridagg.control.ceilings import warn_of_overshoot
 from hybridagg.control.controller import prepare_model
 from hybridagg.control.goals import Goal, read_goal
 from hybridagg.control.outcome import Expected, Outcome, Trace, report
-from hybridagg.control.planner import Planner, period_prices, scheduled
+from hybridagg.control.planner import Planner, modelled, period_prices, scheduled
 from hybridagg.control.plant import Plants, drive
 from hybridagg.control.stages import MEAN
 from hybridagg.control.variants import naming_keywords, with_control
 from hybridagg.preparing import overrides_in, prepare
 from hybridagg.results.solution import Solution
-from hybridagg.runs import UNITS, begin_density
-from hybridagg.scenario import timeline
-from hybridagg.scenario.metering import Meter
+from hybridagg.runs import UNITS
 from hybridagg.scenario.scenario import Scenario, SolverOptions
 from hybridagg.scenario.signals import Signal
 
@@ -102,7 +100,7 @@ def play(planned: Plan, plants: Plants) -> Outcome:
     played, _, copies = prepare(planned.scenario, UNITS, plants.copies)
     output, times = settings.tuning.output, played.times
     runs = drive(played, plants, output), drive(settings.baseline, plants, output)
-    model, baseline = (_modelled(planned, own) for own in (played, settings.baseline))
+    model, baseline = (modelled(own, goal, *planned._model) for own in (played, settings.baseline))
     figures, target = {}, Trace(*(np.full_like(own, np.nan) for own in baseline))
     if planned.reduction is not None:
         _, start, stop, *_ = goal.marks
@@ -126,11 +124,3 @@ def play(planned: Plan, plants: Plants) -> Outcome:
     price = {"price": played.at_rows(goal.price)} if goal.price else {}
     solution = replace(outcome.solution, table={**outcome.solution.table, **price})
     return outcome._replace(solution=solution)
-
-
-def _modelled(planned: Plan, scenario: Scenario) -> Trace:
-    (scheme, solver), settings = planned._model, planned._goal.settings
-    scenario = replace(scenario, load=settings.believed.load, solver=solver)
-    meter, output = Meter(scenario), settings.tuning.output
-    table = timeline.run(scenario, begin_density(scenario, scheme), finish=meter.finish)
-    return Trace(table[output], meter.table[output])
