@@ -37,7 +37,7 @@ def references(tables: Any) -> Iterator[tuple[str, str]]:
 
 def input_files(scenario: Scenario) -> list[Path]:
     named = (scenario.folder / name for _, name in references(scenario.document.data))
-    return [Path(scenario.file), Path(scenario.load.file), *named]
+    return [Path(scenario.file), *map(Path, filter(None, [scenario.load.file])), *named]
 
 
 def check_outputs(outputs: Outputs, inputs: Sequence[Path]) -> None:
