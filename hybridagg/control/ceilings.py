@@ -8,7 +8,7 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import warn
 from hybridagg.particles.replicates import MOST_WORK, estimate
 from hybridagg.results.labels import SCATTER_SUFFIX
-from hybridagg.scenario.scenario import Scenario, SolverOptions
+from hybridagg.scenario.scenario import Scenario, SolverOptions, with_rows
 from hybridagg.warning_capture import held_warnings
 
 ALLOWANCE = 0.03
@@ -21,7 +21,8 @@ def foreseen(scenario: Scenario, output: str) -> tuple[Floats, Floats]:
     """The expected mean over each row, and its standard deviation in one finite population."""
     solver = SolverOptions(seed=scenario.solver.seed)
     with held_warnings():
-        table = estimate(replace(scenario, has_means=True, solver=solver), MOST_WORK / 10).table
+        means = with_rows(replace(scenario, solver=solver), means=True)
+        table = estimate(means, MOST_WORK / 10).table
     return table[output], table[output + SCATTER_SUFFIX]
 
 

@@ -59,12 +59,7 @@ class Planner:
     def solve(self, goal: Goal) -> tuple[Problem, Trajectory]:
         problem = self._problem(goal)
         best = optimise(problem)
-        if goal.settings.ceiling and problem.excess(best).max() <= TOLERANCE:
-            usual = goal.settings.baseline
-            usual = in_steps_of(usual, min(usual.output_step, goal.period))
-            rows = modelled(usual, goal, self._scheme, self.model.scenario.solver).means
-            problem, best = _corrected(goal, problem, best, rows)
-        elif (excess := problem.excess(best)).max() > TOLERANCE:
+        if (excess := problem.excess(best)).max() > TOLERANCE:
             period, reading = np.unravel_index(excess.argmax(), excess.shape)
             limit, size = "ceiling", f"{excess.max() * problem.scales[period, reading]:.4g}"
             if reading not in POWERS:
@@ -74,6 +69,8 @@ class Planner:
                 f"No plan was found that keeps the {limit}: at {goal.edges[period]:.3g} h it is "
                 f"passed by {size}. Loosen it, or give more levers."
             )
+        elif goal.settings.ceiling:
+            return _corrected(goal, problem, best, self._scheme, self.model.scenario.solver)
         return problem, best
 
     def _problem(self, goal: Goal) -> Problem:
@@ -121,16 +118,19 @@ def modelled(scenario: Scenario, goal: Goal, scheme: Any, solver: SolverOptions)
 
 
 def _corrected(
-    goal: Goal, problem: Problem, best: Trajectory, baseline: Floats
+    goal: Goal, problem: Problem, best: Trajectory, scheme: Any, solver: SolverOptions
 ) -> tuple[Problem, Trajectory]:
     """Defect correction: each period's cap falls to what particles show to be safe in its rows."""
     settings, edges, tried = goal.settings, goal.edges, []
+    step = min(settings.baseline.output_step, goal.period)
+    usual = in_steps_of(settings.baseline, step)
+    baseline = modelled(usual, goal, scheme, solver).means
+    ceiling = settings.ceiling_for(usual.times, baseline)
+    period = edges.searchsorted(usual.times[:-1] + usual.output_step / 2) - 1
+    within = (period >= 0) & (period < len(edges) - 1)
     for _ in range(_MOST_CORRECTIONS):
         played = replace(scheduled(goal, best.schedule), load=settings.believed.load)
-        played = in_steps_of(played, min(played.output_step, goal.period))
-        period = edges.searchsorted(played.times[:-1] + played.output_step / 2) - 1
-        within = (period >= 0) & (period < len(edges) - 1)
-        ceiling = settings.ceiling_for(played.times, baseline)
+        played = in_steps_of(played, step)
         rows = room_under(ceiling, baseline, *foreseen(played, settings.tuning.output))
         np.minimum.at(room := np.full(len(edges) - 1, np.inf), period[within], rows[within])
         tried.append((max(-room.min() / problem.scales[0, MEAN], _SAFE), problem, best))

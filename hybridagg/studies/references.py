@@ -119,9 +119,7 @@ def _on_rows(scenario: Scenario, trace: _Trace) -> Reference:
     """The trace at the scenario's rows. Nothing is interpolated, since a jump would be smeared."""
     known = np.isfinite(trace.times) & np.isfinite(trace.values)
     times, values = trace.times[known], trace.values[known]
-    row = np.clip(np.round(times / scenario.output_step), 0, len(scenario.row_times) - 1).astype(
-        int
-    )
+    row = np.round(times / scenario.output_step).clip(0, len(scenario.row_times) - 1).astype(int)
     apart = np.abs(times - scenario.row_times[row])
     order = np.lexsort([apart, row])
     order = order[apart[order] <= min(_SAME_TIME, scenario.output_step / 10)]
