@@ -1,24 +1,20 @@
 """A scenario as the text of a scenario file."""
 
 import os
-import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import sympy
-import tomli_w
 
 from hybridagg.errors import InputError
 from hybridagg.files.documents import read_toml
+from hybridagg.files.toml_text import toml_text
 from hybridagg.load.printing import expression_text
 from hybridagg.load.system import Load
 from hybridagg.plugins import bundled_loads
 from hybridagg.scenario.scenario import Scenario
-
-_ARRAY = re.compile(r"\[\n((?: +[^ \]\n].*,\n)+) *\]")
-_SHORT = 72
 
 
 def scenario_text(scenario: Scenario, folder: Path | None = None) -> str:
@@ -48,17 +44,7 @@ def scenario_text(scenario: Scenario, folder: Path | None = None) -> str:
         return plain(np.asarray(value).tolist()) if hasattr(value, "dtype") else value
 
     try:
-        return _compact(tomli_w.dumps(plain(scenario.document.data)))
+        return toml_text(plain(scenario.document.data))
     except TypeError as error:
         cause = f"The scenario cannot be written as a file: {error}"
         raise InputError(cause, "Give that value as a number, text or a path") from None
-
-
-def _compact(text: str) -> str:
-    """With each short array on one line, and then each short array of those."""
-
-    def joined(array: re.Match[str]) -> str:
-        line = "[" + re.sub(r",\n +", ", ", array[1].strip()[:-1]) + "]"
-        return line if len(line) <= _SHORT else array[0]
-
-    return _ARRAY.sub(joined, _ARRAY.sub(joined, text))

@@ -5,19 +5,18 @@ it so. Those tables then say all there is to know about the run's files.
 """
 
 import hashlib
-import json
 import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import date, time
 from pathlib import Path
 from typing import Any
 
 from hybridagg.errors import InputError
 from hybridagg.files.documents import read_toml
 from hybridagg.files.text import read_bytes
+from hybridagg.files.toml_text import pairs
 
 MOST_FILE_BYTES = 2_000_000_000
 _NEVER_PATHS = ("name", "description", "column")
@@ -67,7 +66,7 @@ class Packer:
                 with suppress(InputError):  # Whoever reads the file reports its faults.
                     tables, named = self.pack(read_toml(path).data, path.parent)
                     if named:
-                        content = "\n".join(_toml_pairs(tables)).encode()
+                        content = "\n".join(pairs(tables)).encode()
             digest = hashlib.sha256(content).hexdigest()[:32]
             self._packed[key] = [PackedFile(path, digest, content), *named]
         return self._packed[key]
@@ -99,17 +98,3 @@ def _names_file(key: object, value: Any, folder: Path) -> bool:
     elif not isinstance(value, Path):
         return False
     return os.path.isfile(folder / value)  # noqa: PTH113, as Path raises for text that is too long
-
-
-def _toml_pairs(table: Mapping[str, Any]) -> list[str]:
-    return [f"{_toml(key)} = {_toml(value)}" for key, value in table.items()]
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return f"{{{', '.join(_toml_pairs(value))}}}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
