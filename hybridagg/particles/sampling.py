@@ -16,6 +16,7 @@ from hybridagg.particles.rows import RowSampler
 from hybridagg.particles.steady import has_cycles, steady_start
 from hybridagg.scenario.arrivals import CountedArrivals, LoggedArrivals, RateArrivals
 from hybridagg.scenario.population import (
+    FEWEST_SAMPLED,
     Population,
     Units,
     join_units,
@@ -28,8 +29,6 @@ from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
 
 STEP_TOLERANCE = 1e-4
-FEWEST_SAMPLED = 10_000
-"""Fewer drawn units are taken as the population's seed gives them, like the rows of a table."""
 MOST_LOGGED = 250_000
 """A longer log of arrivals is sampled."""
 _TURNS = ((5**0.5 - 1) / 2, 2**0.5 - 1)

@@ -2,6 +2,9 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timezone, tzinfo
 from pathlib import Path
@@ -34,6 +37,17 @@ FILE_KEYS = ("file", *TABLE_KEYS)
 _TIME_UNITS = {1: "s", 60: "min", 3600: "h", 86400: "d", 604800: "week"}
 _YEAR = 8784.0
 _DATE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d")
+_known_files: ContextVar[dict[object, Table]] = ContextVar("known_files")
+
+
+@contextmanager
+def reading_files_once() -> Iterator[None]:
+    """Scenarios that are read within this block share the tables in their files."""
+    token = _known_files.set({})
+    try:
+        yield
+    finally:
+        _known_files.reset(token)
 
 
 @dataclass
@@ -63,7 +77,10 @@ class Context:
                 zone, year = (
                     (self.start.tzinfo, self.start.year) if self.start else (self.zone, None)
                 )
-                self._tables[key] = read_table(source, options, zone=zone, year=year)
+                known = _known_files.get({}) if isinstance(source, Path) else {}
+                if (key, zone, year) not in known:
+                    known[key, zone, year] = read_table(source, options, zone=zone, year=year)
+                self._tables[key] = known[key, zone, year]
         return self._tables[key]
 
     @property

@@ -49,6 +49,12 @@ def length_of_time(section: Section, key: str, hours_per_unit: float | None = No
     return hours
 
 
+def flag(section: Section, key: str, default: bool) -> bool:
+    if not isinstance(value := section.data.get(key, default), bool):
+        raise section.error(key, "it is neither true nor false", f"Write {key} = true or false")
+    return value
+
+
 def choice(section: Section, key: str, names: Sequence[str]) -> int:
     """Which of `names` the key gives; by default the first."""
     name = section.text(key, names[0])

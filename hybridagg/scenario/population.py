@@ -15,6 +15,8 @@ from hybridagg.scenario.recipes import Recipe
 from hybridagg.scenario.sampling import seeded_shares
 
 BATCH_ROWS = 100_000
+FEWEST_SAMPLED = 10_000
+"""Fewer drawn units are taken as the population's seed gives them, like the rows of a table."""
 # No declared name has a space, so these are free.
 MODE = "the mode"
 FOR_START = "start: "

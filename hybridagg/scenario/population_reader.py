@@ -13,8 +13,8 @@ from hybridagg.load.system import Load
 from hybridagg.scenario.checks import CHECKED_DRAWS, UnitCheck
 from hybridagg.scenario.columns import UNIT_TABLE_KEYS
 from hybridagg.scenario.context import Context
-from hybridagg.scenario.keys import LARGEST_SEED, MOST_UNITS, one_of, whole_number
-from hybridagg.scenario.population import FOR_START, Population, Start
+from hybridagg.scenario.keys import LARGEST_SEED, MOST_UNITS, flag, one_of, whole_number
+from hybridagg.scenario.population import FEWEST_SAMPLED, FOR_START, Population, Start
 from hybridagg.scenario.signals import Signal
 from hybridagg.scenario.start_reader import read_start
 from hybridagg.scenario.values import Rows, read_rows, require_values
@@ -30,9 +30,11 @@ def read_population(
     inputs: Mapping[str, Signal],
 ) -> tuple[Population, Start | None]:
     section = document.section("population")
-    section.only("count", "seed", "parameters", *UNIT_TABLE_KEYS)
+    section.only("count", "expected", "seed", "parameters", *UNIT_TABLE_KEYS)
     if one_of(section, "count", "file") == "count":
-        section.only("count", "seed", "parameters")
+        section.only("count", "expected", "seed", "parameters")
+    elif "expected" in section.data:
+        raise section.error("expected", "a table gives the units themselves", "Remove this key")
     seed = whole_number(section, "seed", 0, LARGEST_SEED) if "seed" in section.data else 0
     start, first = read_start(document, load, context)
     declared, states = {p.name: p.unit for p in load.parameters}, start.names if start else ()
@@ -46,8 +48,9 @@ def read_population(
     if rows.table is None:
         count = whole_number(section, "count", 1, MOST_UNITS)
         origin = np.zeros(0, dtype=np.int64)
+        draws = max(count, FEWEST_SAMPLED) if flag(section, "expected", False) else count
         population = Population(
-            load, float(count), count if rows.recipe.drawn else 1, rows.recipe, seed
+            load, float(count), draws if rows.recipe.drawn else 1, rows.recipe, seed
         )
     else:
         origin, weight = _arrange(rows, rows.table)

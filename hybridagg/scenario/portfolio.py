@@ -17,7 +17,7 @@ from hybridagg.scenario.schedules import read_signal
 MOST_POPULATIONS = 100
 BACKGROUND = "background_kw"
 _OWN_TABLES = ("population", "start", "arrivals", "inputs", "weather", "commands", "control")
-_SHARED_TABLES = ("populations", "background", "network")
+_SHARED_TABLES = ("populations", "background", "network", "fit")
 
 
 def no_load(document: Section) -> Load:

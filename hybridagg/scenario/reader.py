@@ -9,6 +9,7 @@ from typing import Any
 
 from hybridagg.files.dates import parse_start_time
 from hybridagg.files.documents import Section, read_toml
+from hybridagg.files.dotted_keys import with_value
 from hybridagg.files.zones import parse_time_zone
 from hybridagg.load.reader import FORMAT, load_from, read_load
 from hybridagg.load.system import Load
@@ -20,6 +21,7 @@ from hybridagg.scenario.keys import (
     LARGEST_SEED,
     choice,
     finite_number,
+    flag,
     length_of_time,
     whole_number,
 )
@@ -35,7 +37,7 @@ MOST_CLUSTERS, MOST_CELLS = 1_000_000, 1_000_000_000
 _KEYS = (
     *("format", "name", "description", "load", "duration", "output_step", "start_time"),
     *("time_zone", "population", "start", "inputs", "weather", "arrivals", "commands", "solver"),
-    *("control", "network", "rows", "populations", "background"),
+    *("control", "network", "rows", "populations", "background", "fit"),
 )
 
 
@@ -59,22 +61,12 @@ def define_scenario(**tables: Any) -> Scenario:
 
 def reread(scenario: Scenario, changes: Mapping[str, Any]) -> Scenario:
     """The scenario with other values at dotted keys."""
-    tables = _copy(scenario.document.data)
+    tables = scenario.document.data
     for key, value in changes.items():
         if key not in _KEYS and (whole := _whole_key(scenario.load, key)):
             raise scenario.document.error(key, "this is not a key of a scenario", f"Write {whole}")
-        *parents, last = key.split(".")
-        table = tables
-        for depth, parent in enumerate(parents, 1):
-            table = table.setdefault(parent, {})
-            if not isinstance(table, dict):
-                above = ".".join(parents[:depth])
-                cause = f"'{above}' is a single value, with no keys inside"
-                raise scenario.document.error(key, cause, f"Change '{above}' as a whole")
-        if value is None:
-            table.pop(last, None)
-        else:
-            table[last] = _copy(value)
+        with scenario.document.at(key):
+            tables = with_value(tables, key, _copy(value))
     load = None if any(key.partition(".")[0] == "load" for key in changes) else scenario.load
     return _read(Section(tables, scenario.file), scenario.name, scenario.folder, load)
 
@@ -192,8 +184,7 @@ def read_solver(section: Section, load: Load, duration: float) -> SolverOptions:
     given: dict[str, Any] = {}
     if "scheme" in section.data:
         given["scheme"] = section.text("scheme")
-    if not isinstance(check := section.data.get("check", True), bool):
-        raise section.error("check", "it is neither true nor false", "Give one of the two")
+    check = flag(section, "check", True)
     counts = ("clusters", 1, MOST_CLUSTERS), ("max_cells", 1, MOST_CELLS), ("seed", 0, LARGEST_SEED)
     for key, least, most in counts:
         if key in section.data:

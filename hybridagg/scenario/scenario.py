@@ -118,7 +118,8 @@ class Scenario:
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """This scenario with other values at dotted keys, such as "population.count".
 
-        The values are written and checked as in a file. None removes a key.
+        The values are written and checked as in a file. None removes a key. The items of a list
+        count from 0, as in "population.parameters.ua.normal.0".
         """
         from hybridagg.scenario.reader import reread  # The reader imports this module.
 

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from hybridagg.arrays import Floats
+from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
 from hybridagg.files.tables import Table
 from hybridagg.files.weather import is_weather_file
 from hybridagg.scenario.columns import column_values, ignored_columns, listing, named_column
 from hybridagg.scenario.context import FILE_KEYS, Context
-from hybridagg.scenario.keys import length_of_time, where
+from hybridagg.scenario.keys import flag, length_of_time, where
 from hybridagg.scenario.mixed_series import check_one_series
 from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.timing import find_times, series_times, usual_step, warn_of_unused
@@ -30,6 +30,8 @@ class Series:
     table: Table
     times: Floats
     values: Floats
+    column: str
+    unit: str | None
 
 
 def read_series(
@@ -39,7 +41,9 @@ def read_series(
     context: Context,
     repeating: bool,
     events: bool = False,
+    as_written: bool = False,
 ) -> Series:
+    """In `unit`, or with `as_written` in whichever the `unit` key or the header gives."""
     file = spec.data["file"]
     is_laid_out = "header" in spec.data or isinstance(spec.data.get("time"), list)
     if isinstance(file, str | Path) and not is_laid_out and is_weather_file(context.folder / file):
@@ -56,6 +60,8 @@ def read_series(
         times = np.arange(table.rows, dtype=np.float64)
         times *= length_of_time(spec, "step", context.hours_per_unit)
     column = _value_column(spec, table, name, time_columns)
+    if as_written:
+        unit = spec.text("unit", "") or table.unit(column)
     values = _without_codes(spec, table, column, column_values(spec, table, column, unit))
     timed = np.isfinite(times)
     if len(untimed := np.flatnonzero(~timed & ~np.isnan(values))):
@@ -66,7 +72,7 @@ def read_series(
         table, times, values, {column, *time_columns, *picked, *ignored_columns(spec, table)}
     )
     warn_of_unused(spec, table, time_columns, times, context)
-    return Series(table, times, values)
+    return Series(table, times, values, column, unit)
 
 
 def _value_column(spec: Section, table: Table, name: str, time_columns: tuple[str, ...]) -> str:
@@ -103,10 +109,7 @@ def tidy_series(
     series: Series, spec: Section, duration: float, linear: bool, period: float | None
 ) -> tuple[Floats, Floats]:
     """The knots that the run needs: in order, each time once, and none without a value."""
-    rows = np.flatnonzero(~np.isnan(series.values))
-    if not len(rows):
-        raise spec.error("column", f"{series.table.file} has no values", "Name a filled column")
-    rows = rows[np.argsort(series.times[rows], kind="stable")]
+    rows = filled_rows(series, spec)
     times = series.times[rows]
     step, regular = usual_step(series.times)
     if period is None:
@@ -114,6 +117,21 @@ def tidy_series(
         first = times[max(int(times.searchsorted(INSTANT, side="right")) - 1, 0)]
         last = times[min(int(times.searchsorted(duration - INSTANT)), len(times) - 1)]
         rows = rows[(times >= first) & (times <= last)]
+    times, values = each_time_once(series, rows)
+    _warn_of_gaps(series, spec, times, step if regular else np.inf, period, linear)
+    return times, values
+
+
+def filled_rows(series: Series, spec: Section) -> Integers:
+    """Those that have a value, in order of time."""
+    rows = np.flatnonzero(~np.isnan(series.values))
+    if not len(rows):
+        raise spec.error("column", f"{series.table.file} has no values", "Name a filled column")
+    return rows[np.argsort(series.times[rows], kind="stable")]
+
+
+def each_time_once(series: Series, rows: Integers) -> tuple[Floats, Floats]:
+    """The times and the values of these rows, which are in order, without exact repeats."""
     times, values = series.times[rows], series.values[rows]
     again = np.diff(times) <= INSTANT
     if len(clash := np.flatnonzero(again & (values[1:] != values[:-1]))):
@@ -126,17 +144,13 @@ def tidy_series(
             later,
         )
     distinct = np.append(True, ~again)
-    times, values = times[distinct], values[distinct]
-    _warn_of_gaps(series, spec, times, step if regular else np.inf, period, linear)
-    return times, values
+    return times[distinct], values[distinct]
 
 
 def _check_cover(
     spec: Section, first: float, last: float, step: float, duration: float, linear: bool
 ) -> None:
-    extend = spec.data.get("extend", False)
-    if not isinstance(extend, bool):
-        raise spec.error("extend", "it is neither true nor false", "Write extend = true")
+    extend = flag(spec, "extend", False)
     late, early = first, duration - last
     if max(late, early - (0 if linear else step)) <= 1e-4:
         return

@@ -147,3 +147,13 @@ def test_each_axis_of_even_shares_is_the_midpoint_rule(size):
 def test_even_shares_are_less_correlated_than_random_ones():
     correlations = np.corrcoef(even_shares(12, 4000)) - np.eye(12)
     assert np.abs(correlations).max() < 0.5 / np.sqrt(4000)
+
+
+def test_an_expected_population_stands_for_its_distributions_whatever_its_count(make):
+    parameters = {"floor_area": {"uniform": [100, 300]}}
+    scenario = make(population={"count": 2, "expected": True, "parameters": parameters})
+    (units,) = scenario.population.batches()
+    assert units.weight.sum() == pytest.approx(2)
+    assert units.weight @ units.parameters["floor_area"] == pytest.approx(400, rel=0.01)
+    with pytest.raises(InputError, match="gives the units themselves"):
+        make(population={"file": {"floor_area": [100]}, "expected": True})

@@ -15,6 +15,7 @@ from pytest import approx
 from hybridagg.errors import InputError, ResultWarning
 from hybridagg.plugins import bundled_scenarios
 from hybridagg.scenario.reader import read_scenario
+from hybridagg.scenario.writer import scenario_text
 
 
 @pytest.mark.parametrize("name", bundled_scenarios())
@@ -163,3 +164,22 @@ def test_any_edit_of_a_file_gives_a_scenario_or_our_error(tmp_path_factory, data
         warnings.simplefilter("ignore", ResultWarning)
         scenario = read_scenario(file)
         assert scenario.times[-1] == scenario.duration
+
+
+def test_an_item_of_a_list_is_replaced_in_a_copy(make):
+    key = "population.parameters.floor_area"
+    scenario = make().replace({key: {"uniform": [100, 200]}})
+    changed = scenario.replace({f"{key}.uniform.0": 200})
+    assert (next(changed.population.batches()).parameters["floor_area"] == 200).all()
+    assert scenario.document.data["population"]["parameters"]["floor_area"]["uniform"] == [100, 200]
+    with pytest.raises(InputError, match="list of 2, with no item 'low'"):
+        scenario.replace({f"{key}.uniform.low": 1})
+
+
+def test_a_written_scenario_keeps_draws_before_the_expressions_that_read_them(make, tmp_path):
+    values = {"_size": {"choice": [1, 2], "weights": [0, 1]}, "floor_area": "100 * _size"}
+    (tmp_path / "a.toml").write_text(
+        scenario_text(make(population={"count": 3, "parameters": values}))
+    )
+    units = next(read_scenario(tmp_path / "a.toml").population.batches())
+    assert units.parameters["floor_area"].tolist() == [200] * 3
