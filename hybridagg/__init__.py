@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from hybridagg.control.planning import plan as plan
     from hybridagg.errors import InputError as InputError
     from hybridagg.errors import ResultWarning as ResultWarning
+    from hybridagg.fitting.fit import fit as fit
+    from hybridagg.fitting.result import Fit as Fit
     from hybridagg.linear.model import Model as Model
     from hybridagg.load.reader import define_load as define_load
     from hybridagg.load.reader import read_load as read_load
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
     from hybridagg.solving import make_stepper as make_stepper
     from hybridagg.solving import solve as solve
     from hybridagg.studies.comparing import compare as compare
+    from hybridagg.studies.impact import Impact as Impact
+    from hybridagg.studies.impact import impact as impact
     from hybridagg.studies.sweeping.result import Sweep as Sweep
     from hybridagg.studies.sweeping.sweep import sweep as sweep
 
@@ -37,6 +41,8 @@ _HOMES = {
     "Controller": "control.controller",
     "Density": "results.density",
     "Envelope": "control.envelope",
+    "Fit": "fitting.result",
+    "Impact": "studies.impact",
     "InputError": "errors",
     "Load": "load.system",
     "Model": "linear.model",
@@ -51,6 +57,8 @@ _HOMES = {
     "define_load": "load.reader",
     "define_scenario": "scenario.reader",
     "envelope": "control.envelope",
+    "fit": "fitting.fit",
+    "impact": "studies.impact",
     "make_stepper": "solving",
     "plan": "control.planning",
     "read_load": "load.reader",

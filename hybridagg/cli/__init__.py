@@ -26,6 +26,8 @@ SUBCOMMANDS = {
     "export": "export",
     "sweep": "sweep",
     "envelope": "envelope",
+    "fit": "fit",
+    "impact": "impact",
     "check": "check",
     "verify": "verify",
     "list": "listing",

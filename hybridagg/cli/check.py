@@ -23,10 +23,18 @@ def execute(arguments: argparse.Namespace) -> None:
     from hybridagg.studies.explanation import explain_load
 
     texts = [
-        explain_load(read_load(path)) if is_load(path) else _explain(read_scenario(path))
+        explain_load(read_load(path)) if is_load(path) else _explain_all(read_scenario(path))
         for path in declarations(arguments.file)
     ]
     say("\n\n".join(texts))
+
+
+def _explain_all(scenario: Scenario) -> str:
+    if "fit" not in scenario.document.data:
+        return _explain(scenario)
+    from hybridagg.fitting.settings import read_settings
+
+    return f"{_explain(scenario)}\n\n{read_settings(scenario)}"
 
 
 def _explain(scenario: Scenario) -> str:

@@ -73,6 +73,20 @@ def resolution(arguments: argparse.Namespace) -> dict[str, Any]:
     }
 
 
+def file_value(text: str, flag: str) -> Any:
+    """As it would be in a scenario file, except that text needs no quotation marks."""
+    import tomllib
+
+    try:
+        if "#" not in text or text[0] in "\"'[{":  # In bare text it starts no comment.
+            return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        if text[0] in "\"'[{":
+            fix = "Write it as in a scenario file, such as { uniform = [1, 2] }"
+            raise InputError(f"{text[:100]} is not valid TOML", fix, place=flag) from None
+    return text
+
+
 @contextmanager
 def at_flag(flag: str) -> Iterator[None]:
     """Places an error inside at this flag."""

@@ -85,7 +85,7 @@ def _read_vary(pairs: list[str]) -> dict[str, list[Any]]:
             raise InputError(f"'{pair[:100]}' lacks a value", fix, place="--vary")
         if key in vary:
             raise InputError(f"'{key[:100]}' is given twice", "Join its values", place="--vary")
-        vary[key] = [_value(item) for item in items]
+        vary[key] = [options.file_value(item, "--vary") for item in items]
     return vary
 
 
@@ -103,20 +103,6 @@ def _split(text: str) -> list[str]:
         else:
             depth += (character in "([{") - (character in ")]}")
     return [*items, text[start:].strip()]
-
-
-def _value(text: str) -> Any:
-    """As it would be in a scenario file, except that text needs no quotation marks."""
-    import tomllib
-
-    try:
-        if "#" not in text or text[0] in "\"'[{":  # In bare text it starts no comment.
-            return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        if text[0] in "\"'[{":
-            fix = "Write it as in a scenario file, such as { uniform = [1, 2] }"
-            raise InputError(f"{text[:100]} is not valid TOML", fix, place="--vary") from None
-    return text
 
 
 def _checkpoint_folder(arguments: argparse.Namespace) -> Path | None:

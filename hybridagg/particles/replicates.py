@@ -56,7 +56,7 @@ class Estimate:
 
     def add(self, request: int, ensemble: Ensemble, run: Run) -> None:
         size = max(len(ensemble), 1)
-        self.work += _work(self.scenario, ensemble, run.steps)
+        self.work += work(self.scenario, ensemble, run.steps)
         self.requests.append(request)
         self.broken = self.broken + size * run.broken
         self.particles, self.steps = self.particles + size, self.steps + run.steps
@@ -130,7 +130,7 @@ def degrees_of_freedom(series: Floats) -> float:
     return float(max(min(n * part.sum() ** 2 / (part**2).sum() for n, part in parts) - 2, 1))
 
 
-def _work(scenario: Scenario, ensemble: Ensemble, steps: float) -> float:
+def work(scenario: Scenario, ensemble: Ensemble, steps: float) -> float:
     """A step counts the kernel's instructions, and a particle's row 20 for each column."""
     rows = len(ensemble) * len(scenario.times)
     return steps * ensemble.program.instructions + 20 * len(scenario.load.columns) * rows + 1
@@ -203,7 +203,7 @@ def _expected_work(scenario: Scenario, ensemble: Ensemble, quiet: int) -> float:
         return 1
     with progress(1, "Running") as update:
         steps = play(scenario, pilot, update, quiet * pilot.on_cycles).steps
-    return _work(scenario, ensemble, steps * len(ensemble) / len(pilot))
+    return work(scenario, ensemble, steps * len(ensemble) / len(pilot))
 
 
 def _more(total: Estimate, tolerance: float, most_work: float, most_particles: int) -> float:

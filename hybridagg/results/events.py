@@ -50,10 +50,15 @@ def shed_and_rebound(saved: Floats, excess: Floats) -> tuple[float, float, float
     `saved` is the energy saved up to each row, and `excess` the metered power above the baseline.
     Summing every dip would count a finite population's noise as shed; the deepest fall does not.
     """
-    fall = saved - np.minimum.accumulate(saved)
-    deepest = int(np.argmax(fall))
-    shed = float(fall[deepest])
-    return shed, shed - float(saved[-1]), float(excess[deepest:].max(initial=0))
+    begin, end = deepest_fall(saved)
+    shed = float(saved[end] - saved[begin])
+    return shed, shed - float(saved[-1]), float(excess[end:].max(initial=0))
+
+
+def deepest_fall(saved: Floats) -> tuple[int, int]:
+    """The rows between which the most energy is saved."""
+    end = int(np.argmax(saved - np.minimum.accumulate(saved)))
+    return end - int(np.argmin(saved[end::-1])), end
 
 
 def tracking(

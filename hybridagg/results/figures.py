@@ -3,9 +3,17 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC
+from typing import Any
 
 import matplotlib
+import matplotlib.dates
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from hybridagg.arrays import Floats
+from hybridagg.scenario.scenario import Scenario
 
 
 class _NotebookFigure(Figure):
@@ -31,6 +39,17 @@ def drawing(width: float, height: float) -> Iterator[Figure]:
         }
     ):
         yield _NotebookFigure(figsize=(width, height), dpi=120, layout="constrained")
+
+
+def time_axis(ax: Axes, scenario: Scenario, hours: Floats) -> Floats:
+    """Mark the axis with dates, or else with hours. Gives the places of these hours along it."""
+    if (start := scenario.start_time) is None:
+        ax.set_xlabel("time (h)")
+        return hours
+    dates: Any = matplotlib.dates  # It has no annotations.
+    ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(tz=start.tzinfo or UTC))
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=start.tzinfo or UTC))
+    return np.asarray(dates.date2num(start) + hours / 24)
 
 
 def legend_entry(name: str) -> str:

@@ -67,7 +67,7 @@ class Solution:
         if column == "time_h":
             return self.time
         if column == "timestamp" and self.scenario.start_time:
-            return np.array(_timestamps(self.scenario.start_time, self.time), dtype=object)
+            return np.array(timestamps(self.scenario.start_time, self.time), dtype=object)
         if column not in self.table:
             name = str(column)[:100]
             raise InputError(f"The solution has no column '{name}'", suggest(name, self.columns))
@@ -129,9 +129,16 @@ class Solution:
         )
 
 
-def _timestamps(start: datetime, hours: Floats) -> list[datetime]:
+def timestamps(start: datetime, hours: Floats) -> list[datetime]:
     elapsed = (timedelta(milliseconds=round(hour * 3.6e6)) for hour in hours.tolist())
     if start.tzinfo is None:
         return [start + span for span in elapsed]
     # Python adds on the wall clock, which would be an hour out after a change to summer time.
     return [(start.astimezone(UTC) + span).astimezone(start.tzinfo) for span in elapsed]
+
+
+def time_text(scenario: Scenario, hours: float) -> str:
+    """The date and the time on the clock, or else the hours from the start."""
+    if start := scenario.start_time:
+        return f"{timestamps(start, np.array([hours]))[0]:%Y-%m-%d %H:%M}"
+    return f"{hours:.4g} h"

@@ -52,7 +52,9 @@ def surface(modules):
 
 
 def is_kept(promise, line):
-    """A signature may have gained keyword-only arguments that have defaults."""
+    """A module may have gained names, and a signature keyword-only arguments with defaults."""
+    if promise.startswith("module "):
+        return set(promise.split()) <= set(line.split())
     (name, _, old), (own, _, new) = promise.partition("("), line.partition("(")
     if name != own or not old:
         return promise == line

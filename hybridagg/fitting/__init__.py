@@ -1,0 +1,1 @@
+"""Fitting the numbers in a scenario to a meter."""
