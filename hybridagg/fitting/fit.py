@@ -1,6 +1,5 @@
 """From a scenario with `[fit]` to its fitted values, their intervals and their scores."""
 
-import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -25,7 +24,7 @@ from hybridagg.fitting.trials import Trials
 from hybridagg.kernel.threads import one_thread, thread_count
 from hybridagg.preparing import as_scenario, overridden
 from hybridagg.progress import progress
-from hybridagg.scenario.context import reading_files_once
+from hybridagg.scenario.caching import reading_once
 from hybridagg.scenario.keys import where
 from hybridagg.scenario.scenario import POWER, Scenario
 from hybridagg.warning_capture import held_warnings
@@ -63,7 +62,7 @@ def fit(
     scenario = as_scenario(scenario)
     if seed is not None:
         changes["solver.seed"] = overridden(scenario, {"seed": seed}).solver.seed
-    with reading_files_once(), one_thread(), _threads() as pool, progress(1, "Fitting") as update:
+    with reading_once(), one_thread(), _threads() as pool, progress(1, "Fitting") as update:
         with held_warnings() as known:  # Reading the scenario has given these.
             scenario = scenario.replace({k: v for k, v in changes.items() if v is not None})
         settings, rounds = read_settings(scenario), count(1)
@@ -149,11 +148,10 @@ def _findings(search: Search) -> dict[str, Any]:
     """The fields of a `Fit` that say how well its values are known."""
     unknowns, position = search.trials.unknowns, search.position
     widths = uncertainty.half_widths(search)
+    triples = list(zip(unknowns, position.tolist(), widths.tolist(), strict=True))
     # An interval that fills its limits says nothing, however narrow they are.
-    spans = [math.log(u.high / u.low) if u.is_logarithmic else 1 for u in unknowns]
-    loose = (widths * spans > DETERMINED) | (widths > 0.5)
+    loose = np.array([u.relative_reach(x, w) > DETERMINED or w > 0.5 for u, x, w in triples])
     keys = np.array([*(unknown.key for unknown in unknowns), "background"], object)
-    triples = zip(unknowns, position, widths, strict=True)
     return {
         "intervals": {u.key: u.interval(x, width) for u, x, width in triples},
         "undetermined": tuple(keys[:-1][loose]),

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DETERMINED = 0.05
-"""Of a value; or of the span of its limits, where they are not both positive."""
+"""The most by which the interval of a determined value reaches from it."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -103,9 +103,8 @@ def confounded(search: Search, loose: Flags) -> list[list[int]]:
     precision = _precision(jacobian, search.residuals(search.position))
     links = np.zeros((size + 1, size + 1), bool)
     for matrix in (precision, np.linalg.inv(precision)):
-        links[:size, :size] |= matrix**2 >= ALIKE**2 * np.outer(
-            matrix.diagonal(), matrix.diagonal()
-        )
+        sizes = np.sqrt(matrix.diagonal())
+        links[:size, :size] |= abs(matrix) >= ALIKE * np.outer(sizes, sizes)
     slopes, noise = search.slopes(search.position)
     used, left = search.background.used, search.background.residuals
     whole = np.sum(slopes[used] ** 2 - noise[used] ** 2, axis=0)

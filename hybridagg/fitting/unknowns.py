@@ -20,8 +20,8 @@ _KEY = re.compile(r"(?:populations\.(\w+)\.)?(.*)", re.DOTALL)
 class Unknown:
     """The search sees it as a position, from 0 at its lower limit to 1 at its upper.
 
-    Between positive limits the position is logarithmic. Two values of which only the product
-    matters then trade off along a straight line.
+    The scale is logarithmic, so wide limits do no harm, and two values of which only the product
+    matters trade off along a straight line.
     """
 
     key: str
@@ -37,20 +37,27 @@ class Unknown:
         return _split(self.key)[1] in ("population.count", "arrivals.count")
 
     @property
-    def is_logarithmic(self) -> bool:
-        return self.low > 0 and not self.is_clock_time
+    def extent(self) -> float:
+        """From limit to limit, on its scale."""
+        return self._scaled(self.high) - self._scaled(self.low)
+
+    @property
+    def _knee(self) -> float:
+        """Where the limits are not both positive, the scale is linear up to about this size."""
+        span = self.high - self.low
+        return max(abs(self.guess), 1e-4 * span) if self.guess else span
+
+    def _scaled(self, value: float) -> float:
+        return math.log(value) if self.low > 0 else math.asinh(value / self._knee)
 
     def position(self, value: float) -> float:
-        if self.is_logarithmic:
-            return math.log(value / self.low) / math.log(self.high / self.low)
-        return (value - self.low) / (self.high - self.low)
+        return (self._scaled(value) - self._scaled(self.low)) / self.extent
 
     def value(self, position: float) -> float:
         if not 0 < position < 1:
             return self.low if position <= 0 else self.high
-        if self.is_logarithmic:
-            return self.low * math.exp(position * math.log(self.high / self.low))
-        return self.low + float(position) * (self.high - self.low)
+        scaled = self._scaled(self.low) + position * self.extent
+        return math.exp(scaled) if self.low > 0 else self._knee * math.sinh(scaled)
 
     def interval(self, position: float, reach: float) -> tuple[float, float]:
         """So far to either side, within the limits. That of a count is whole."""
@@ -59,12 +66,20 @@ class Unknown:
             return max(math.floor(low), self.number(0)), min(math.ceil(high), self.number(1))
         return low, high
 
+    def relative_reach(self, position: float, reach: float) -> float:
+        """As a share of the value; or of the limits' span, where 0 is no natural origin."""
+        value = self.value(position)
+        slope = self.extent * (value if self.low > 0 else math.hypot(value, self._knee))
+        has_origin = not (self.is_clock_time or self.low < 0 < self.high)
+        return reach * slope / ((abs(value) or 1e-300) if has_origin else self.high - self.low)
+
     def number(self, position: float) -> float:
         """The value that a scenario gets: whole for a count, and else without idle digits."""
         value = self.value(position)
         if self.is_count:
             return min(max(round(value), math.ceil(self.low)), math.floor(self.high))
-        size = min(self.high - self.low, value if self.is_logarithmic else math.inf)
+        span = self.high - self.low
+        size = min(span, value if self.low > 0 else max(abs(value), self._knee))
         return min(max(round(value, 6 - math.ceil(math.log10(size))), self.low), self.high)
 
     def written(self, position: float) -> float | str:
@@ -164,7 +179,6 @@ def _not_a_number(key: str, given: Any) -> InputError:
     while isinstance(given, dict | list | tuple) and given:
         part = next(iter(given)) if isinstance(given, dict) else 0
         inner, given = f"{inner}.{part}", given[part]
-    fix = "Vary one of the numbers inside it" + f", such as {inner[:200]}" * (
-        isinstance(given, int | float) and inner != key
-    )
+    example = f", such as {inner[:200]}" * (isinstance(given, int | float) and inner != key)
+    fix = f"Vary one of the numbers inside it{example}"
     return InputError("what the scenario has at this key is not a number", fix)

@@ -2,11 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timezone, tzinfo
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +26,7 @@ from hybridagg.files.table_options import TABLE_KEYS, table_options
 from hybridagg.files.tables import Table, read_table
 from hybridagg.files.time_columns import role, time_unit_of
 from hybridagg.files.zones import ONE_HOUR, utc_offset
+from hybridagg.scenario.caching import once
 from hybridagg.scenario.signals import INSTANT
 
 MOST_KNOTS = 10_000_000
@@ -37,17 +36,6 @@ FILE_KEYS = ("file", *TABLE_KEYS)
 _TIME_UNITS = {1: "s", 60: "min", 3600: "h", 86400: "d", 604800: "week"}
 _YEAR = 8784.0
 _DATE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d")
-_known_files: ContextVar[dict[object, Table]] = ContextVar("known_files")
-
-
-@contextmanager
-def reading_files_once() -> Iterator[None]:
-    """Scenarios that are read within this block share the tables in their files."""
-    token = _known_files.set({})
-    try:
-        yield
-    finally:
-        _known_files.reset(token)
 
 
 @dataclass
@@ -77,10 +65,8 @@ class Context:
                 zone, year = (
                     (self.start.tzinfo, self.start.year) if self.start else (self.zone, None)
                 )
-                known = _known_files.get({}) if isinstance(source, Path) else {}
-                if (key, zone, year) not in known:
-                    known[key, zone, year] = read_table(source, options, zone=zone, year=year)
-                self._tables[key] = known[key, zone, year]
+                read = partial(once, read_table) if isinstance(source, Path) else read_table
+                self._tables[key] = read(source, options, zone=zone, year=year)
         return self._tables[key]
 
     @property

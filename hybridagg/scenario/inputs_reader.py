@@ -10,6 +10,7 @@ from hybridagg.files.documents import Section
 from hybridagg.files.quantities import convert
 from hybridagg.files.weather import Site, read_weather
 from hybridagg.load.system import Input, Load
+from hybridagg.scenario.caching import once
 from hybridagg.scenario.checks import implausible, warn_implausible
 from hybridagg.scenario.context import Context
 from hybridagg.scenario.keys import finite_number, where
@@ -56,7 +57,7 @@ def _read_weather(document: Section, load: Load, context: Context) -> dict[str, 
     file = section.require("file")
     path = context.folder / (file if isinstance(file, Path) else section.text("file"))
     with section.at(""):
-        weather = read_weather(path, context.start, context.duration, Site(**site))
+        weather = once(read_weather, path, context.start, context.duration, Site(**site))
     series = weather.series
     if context.start is None:
         if context.zone:

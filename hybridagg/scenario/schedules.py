@@ -9,6 +9,7 @@ from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
 from hybridagg.files.quantities import convert, to_number
 from hybridagg.files.spelling import as_difference, format_unit, parse_unit
+from hybridagg.scenario.caching import once
 from hybridagg.scenario.context import MOST_KNOTS, Context
 from hybridagg.scenario.formulas import is_formula, tabulate
 from hybridagg.scenario.keys import choice, finite_number, length_of_time, one_of, where
@@ -40,7 +41,7 @@ def read_signal(
     elif kind == "expression":
         spec.only(kind, *_COMMON_KEYS)
         with section.at(key):
-            signal = tabulate(spec.data[kind], period or context.duration)
+            signal = once(tabulate, spec.data[kind], period or context.duration)
         with spec.at("unit"):
             values = convert(signal.values, spec.text("unit", "") or unit, unit)
         times, linear = signal.times, signal.linear

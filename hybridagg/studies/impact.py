@@ -70,9 +70,9 @@ class Impact:
             x = time_axis(bottom, scenario, scenario.times)
             top.step(x, usual, where="post", color="0.45", linewidth=1.1, label="baseline")
             top.step(x, power, where="post", color="C0", linewidth=1.3, label="with the event")
-            for ends, colour, name in ((-np.inf, 0), "C0", "less"), ((0, np.inf), "C1", "more"):
+            for ends, colour in ((-np.inf, 0), "C0"), ((0, np.inf), "C1"):
                 change = np.clip(power - usual, *ends)
-                bottom.fill_between(x, change, step="post", color=colour, linewidth=0, label=name)
+                bottom.fill_between(x, change, step="post", color=colour, linewidth=0)
             for ax, title in ((top, "power (kW)"), (bottom, "change (kW)")):
                 ax.set(ylabel=title, xlim=(x[0], x[-1]))
                 ax.grid(alpha=0.25)

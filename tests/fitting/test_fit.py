@@ -108,6 +108,16 @@ def test_what_repeats_every_day_cannot_be_told_from_the_background(heaters, fit)
     assert found.intervals[COUNT] == (10, 1000)
 
 
+def test_limits_far_too_wide_neither_stop_the_search_nor_pass_for_precision(heaters, fit):
+    meter = heaters.meter(heaters.power() + heaters.noise(100))
+    vary = {COUNT: [1, 1e9], CAPACITY: [0, 1e4]}
+    scenario = heaters.scenario(**{COUNT: 3, CAPACITY: 5})
+    found, _ = fit(scenario, meter=meter | {"scale": 1000}, vary=vary)
+    assert found.values[COUNT] == pytest.approx(100_000, rel=0.05)
+    assert 1 < found.intervals[CAPACITY][0] < 2 < found.intervals[CAPACITY][1] < 5
+    assert found.undetermined == (CAPACITY,)
+
+
 def test_a_value_on_its_limit_is_named(heaters, fit):
     meter = heaters.meter(heaters.power())
     found, warnings = fit(heaters.scenario(**{UA: 0.1}), meter=meter, vary={UA: [0.05, 0.19]})

@@ -7,7 +7,7 @@ from scipy import signal, sparse
 from hybridagg.fitting.background import Background
 from hybridagg.fitting.meter import Readings
 from hybridagg.fitting.screening import spikes, step_in_level
-from hybridagg.fitting.search import without_noise
+from hybridagg.fitting.slopes import without_noise
 from hybridagg.fitting.uncertainty import long_run_variance
 from hybridagg.fitting.validation import held_out, regression
 
