@@ -12,8 +12,9 @@ from hybridagg.fitting.meter import Readings
 
 SPIKE = 6.0
 """In standard deviations of the residuals."""
-STEP, LEAST_STEP = 4.0, 0.05
-"""In standard deviations of one day's residual, and as a share of the level."""
+STEP, LEAST_STEP = 10.0, 0.05
+"""In standard errors of a week's mean or a longer one's, and as a share of the level. The first is
+high, since one day's residual is like the next."""
 _QUANTILE = 0.8
 _NEIGHBOUR_WEIGHT = 0.45
 """An hour's three neighbours outweigh one reading in it, but not two."""
@@ -57,7 +58,7 @@ class Step(NamedTuple):
 
 
 def step_in_level(readings: Readings, fitted: Floats, is_spike: Flags) -> Step | None:
-    """The clearest, if any. Up to a week after each day is held against as many days before it.
+    """The clearest, if any. The week or two after each day are held against those before it.
 
     In a run of under eight days, a sixteenth of it stands for a day.
     """
@@ -65,7 +66,7 @@ def step_in_level(readings: Readings, fitted: Floats, is_spike: Flags) -> Step |
     span = times[-1] - times[0] + readings.step
     days = (times - times[0]) // (24 if span >= 8 * 24 else span / 16)
     firsts = np.flatnonzero(np.diff(days, prepend=-1))
-    if (width := min(7, len(firsts) // 4)) < 2:
+    if len(firsts) < 8:
         return None
     level = np.add.reduceat(abs(fitted), firsts) / np.diff(firsts, append=len(times))
     # Where most of a day looks like spikes, its level is off.
@@ -74,12 +75,13 @@ def step_in_level(readings: Readings, fitted: Floats, is_spike: Flags) -> Step |
     shares = daily / np.maximum(level, level.mean() / 2)
     # Changes from day to day give the scatter without the step: their median is 0.954 of it.
     scatter = np.median(abs(np.diff(shares))) / 0.954
-    medians = np.median(sliding_window_view(shares, width), axis=1)
-    if abs(medians[width:] - medians[:-width]).max() <= max(STEP * scatter, LEAST_STEP):
-        return None
-    # Medians are alike over several days around a step, so means place it.
-    means = sliding_window_view(shares, width).mean(axis=1)
-    jumps = (medians[width:] - medians[:-width]) * (means[width:] - means[:-width])
-    day = width + int(np.argmax(jumps))
-    size = np.median(daily[day : day + width]) - np.median(daily[day - width : day])
-    return Step(float(times[firsts[day]]), float(size))
+    for width in sorted({min(most, len(firsts) // 4) for most in (7, 14)}):
+        windows = sliding_window_view(shares, width)
+        before, after = windows[:-width], windows[width:]
+        jumps = np.median(after, axis=1) - np.median(before, axis=1)
+        if abs(jumps).max() > max(STEP * scatter / max(width, 7) ** 0.5, LEAST_STEP):
+            # Medians are alike over several days around a step, so means place it.
+            day = width + int(np.argmax(jumps * (after - before).mean(axis=1)))
+            size = np.median(daily[day : day + width]) - np.median(daily[day - width : day])
+            return Step(float(times[firsts[day]]), float(size))
+    return None
