@@ -68,7 +68,7 @@ def fit(
         settings, rounds = read_settings(scenario), count(1)
         trials = Trials(scenario, settings.unknowns, settings.readings, pool)
         with held_warnings():  # They would be about values that are only tried.
-            search, found = _fit(settings, trials, lambda: update(1 - 0.88 ** next(rounds)))
+            search, found = _fit(settings, trials, lambda: update(1 - 0.8 ** next(rounds)))
         with held_warnings() as messages:
             trials.warn_at(search.position)
     for message in messages:

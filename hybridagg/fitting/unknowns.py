@@ -173,7 +173,7 @@ def _unknown(key: str, given: Any, limits: Any) -> Unknown:
 
 def _not_a_number(key: str, given: Any) -> InputError:
     if isinstance(given, str):
-        fix = "Vary a number that it reads, such as a helper whose name begins with _"
+        fix = "Vary a helper that it reads, whose name begins with _, or an input's `scale`"
         return InputError(f"the scenario has '{given[:60]}' at this key, not a number", fix)
     inner = key
     while isinstance(given, dict | list | tuple) and given:

@@ -116,7 +116,13 @@ def impact(
         raise InputError("The baseline has other rows than the scenario", fix, both[1].file)
     solution, usual = (solve(with_rows(own, means=True), **options) for own in both)
     excess, step = solution[POWER] - usual[POWER], both[0].output_step
-    spans = list(_spans(*_differences(*both), excess, step)) if excess.any() else []
+    inputs, commands = _differences(*both)
+    if inputs[0] and any(own.population and not own.start for own in members(both[0]).values()):
+        warn(
+            "The inputs differ from the first row on, so each run may start in a steady state of "
+            "its own, with no transient. Let the event begin after the start."
+        )
+    spans = list(_spans(inputs, commands, excess, step)) if excess.any() else []
     if not spans:
         warn("The scenario and its baseline take the same power throughout.")
     ends = [*(first for first, _ in spans[1:]), len(excess)]

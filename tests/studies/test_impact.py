@@ -61,9 +61,11 @@ def test_preheating_does_not_thin_the_shed(usual):
     assert event[:4] == pytest.approx((4, 6, 100, 200))
 
 
-def test_a_baseline_that_is_the_same_or_has_other_rows_is_noticed(usual):
+def test_a_baseline_that_is_the_same_starts_apart_or_has_other_rows_is_noticed(usual):
     with pytest.warns(ha.ResultWarning, match="same power"):
         assert ha.impact(usual, usual).events == ()
+    with pytest.warns(ha.ResultWarning, match="steady state of its own"):
+        ha.impact(usual.replace({"inputs.supply.steps": [["0 h", 2], ["1 h", 1]]}), usual)
     with pytest.raises(ha.InputError, match="other rows"):
         ha.impact(usual, usual.replace({"output_step": "1 h"}))
 
