@@ -11,6 +11,7 @@ nav:
       - Tutorial: tutorial.md
       - Define your own load: define-your-own-load.md
       - Bringing your data: your-data.md
+      - From a meter to a forecast: fitting.md
       - Comparing schemes: comparing.md
       - Verifying a load or a scheme: verifying.md
       - Control: control.md
@@ -27,6 +28,7 @@ nav:
       - Tables, units and dates: tables.md
       - Weather files: weather.md
       - Results: results.md
+      - The fit: fit.md
       - Python API: api.md
   - Bundled models:
       - Bundled loads: bundled-loads.md
