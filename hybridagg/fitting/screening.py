@@ -15,7 +15,7 @@ SPIKE = 6.0
 STEP, LEAST_STEP = 10.0, 0.05
 """In standard errors of a week's mean or a longer one's, and as a share of the level. The first is
 high, since one day's residual is like the next."""
-_QUANTILE = 0.8
+_QUANTILE, _EXACT = 0.8, 1e-4
 _NEIGHBOUR_WEIGHT = 0.45
 """An hour's three neighbours outweigh one reading in it, but not two."""
 
@@ -32,8 +32,8 @@ def spikes(power: Floats, model: Floats, shares: sparse.csr_array) -> Flags:
     target = np.append(power / size, np.zeros(ties.shape[0]))
     fitted = size * (design @ _least_deviations(sparse.vstack([design, ties], "csr"), target))
     apart, order = abs(power - fitted), np.argsort(fitted)
-    # The fit passes through as many readings as it has values, and those say nothing of the noise.
-    exact = min(design.shape[1] / len(power), 0.5)
+    # The fit passes through up to one reading for each value, and those say nothing of the noise.
+    exact = min(np.mean(apart < 2 * _EXACT * size), design.shape[1] / len(power), 0.5)
     share = exact + (1 - exact) * _QUANTILE
     # Noise grows with the power, so a reading is also held against a hundred of a like level.
     alike = np.empty(len(power))
@@ -46,7 +46,7 @@ def _least_deviations(design: sparse.csr_array, target: Floats) -> Floats:
     """By iteratively reweighted least squares, for targets of a size near 1."""
     values = np.zeros(design.shape[1])
     for _ in range(50):
-        weighted = design.T / np.maximum(abs(target - design @ values), 1e-4)
+        weighted = design.T / np.maximum(abs(target - design @ values), _EXACT)
         values = np.linalg.lstsq((weighted @ design).toarray(), weighted @ target)[0]
     return values
 

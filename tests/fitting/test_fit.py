@@ -225,8 +225,7 @@ def test_the_command_checks_fits_and_writes(heaters, tmp_path, monkeypatch, caps
 @pytest.mark.long
 def test_a_winter_in_quebec_predicts_the_next(shared, fit):
     found, _ = fit(shared / "cases" / "metered" / "quebec.toml")
-    with pytest.warns(ha.ResultWarning, match="gap"):
-        run = ha.solve(found.scenario.replace({"start_time": "2023-12-01 00:00"}))
+    run = ha.solve(found.scenario.replace({"start_time": "2023-12-01 00:00"}))
     with (shared / "data" / "quebec_homes.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["time"] >= "2023-12-01"][: 99 * 24]
     meter, event = (

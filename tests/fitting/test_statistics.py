@@ -53,6 +53,12 @@ def test_peaks_that_return_and_noise_that_grows_with_power_are_no_spikes():
     assert np.flatnonzero(spikes(power, model, SHARES)).tolist() == [40, 550]
 
 
+def test_a_spike_shows_in_a_single_day():
+    model = 100 + 50 * np.sin(HOURS[:24] / 4)
+    power = model + 3 * np.random.default_rng(0).standard_normal(24) + 36 * (HOURS[:24] == 12)
+    assert np.flatnonzero(spikes(power, model, SHARES[:24])).tolist() == [12]
+
+
 @pytest.mark.parametrize("size", [0, 30, -30])
 def test_a_step_is_placed_and_sized(size):
     noise = 10 * np.random.default_rng(0).standard_normal(len(HOURS))
