@@ -28,7 +28,7 @@ def execute(arguments: argparse.Namespace) -> None:
         raise InputError("Nothing says what the event is", fix)
     scenario = read_scenario(arguments.scenario)
     both = [
-        scenario.replace(dict(_change(pair, flag) for pair in pairs or ()))
+        scenario.replace(dict(_change(pair, flag) for pair in pairs)) if pairs else scenario
         for flag, pairs in (("--with", arguments.with_), ("--without", arguments.without_))
     ]
     outputs = {"--out": (arguments.out, paths.TABLES), "--plot": (arguments.plot, paths.PICTURES)}

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,14 +53,20 @@ class Background:
     """Of all readings. It has no columns where no background is fitted."""
     used: Flags
 
-    def solve(self, left: Floats) -> Floats:
-        """The values that come nearest to what is left of all readings, or to each column of it.
+    @cached_property
+    def _design(self) -> sparse.csr_array:
+        return self.shares[self.used]
 
-        A slight pull between neighbours fills in the hours that have no reading.
-        """
-        own, size = self.shares[self.used], self.shares.shape[1]
-        normal = (own.T @ own).toarray() + 1e-9 * (neighbours().T @ neighbours())[:size, :size]
-        return np.linalg.solve(normal, own.T @ left[self.used])
+    @cached_property
+    def _normal_matrix(self) -> Floats:
+        """A slight pull between neighbours fills in the hours that have no reading."""
+        size, ties = self.shares.shape[1], neighbours()
+        pull = 1e-9 * (ties.T @ ties)[:size, :size]
+        return np.asarray((self._design.T @ self._design).toarray() + pull)
+
+    def solve(self, left: Floats) -> Floats:
+        """The values that come nearest to what is left of all readings, or to each column of it."""
+        return np.linalg.solve(self._normal_matrix, self._design.T @ left[self.used])
 
     def residuals(self, left: Floats) -> Floats:
         """What the best background leaves of that, at the readings that are used."""
@@ -68,7 +75,7 @@ class Background:
     @property
     def unseen(self) -> int:
         """How many of its hours have no reading."""
-        return int(np.count_nonzero(self.shares[self.used].sum(axis=0) < 1e-3))
+        return int(np.count_nonzero(self._design.sum(axis=0) < 1e-3))
 
 
 def weekly_steps(values: Floats, start: datetime) -> dict[str, Any]:

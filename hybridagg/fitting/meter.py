@@ -38,6 +38,11 @@ class Readings:
     def __len__(self) -> int:
         return len(self.times)
 
+    @property
+    def span(self) -> float:
+        """The hours that they cover, with the gaps."""
+        return float(self.times[-1] - self.times[0] + self.step)
+
     def of(self, scenario: Scenario, rows: Floats) -> Floats:
         """What the meter reads of a column of the scenario's run."""
         if self.ends is None:
@@ -93,7 +98,7 @@ def read_meter(spec: Section, scenario: Scenario) -> Readings:
             'mean until the next reading: then set rows = "mean", or else rows = "instant".'
         )
     values = values * finite_number(spec, "scale", 1)
-    if not np.ptp(values) and not values[0]:
+    if not values.any():
         raise spec.error("column", "every reading within the run is 0", "Name another column")
     ends = np.minimum(times + lengths, scenario.duration) if scenario.has_means else None
     return Readings(np.clip(times, 0, scenario.duration), ends, values, step, gaps)

@@ -62,8 +62,7 @@ def step_in_level(readings: Readings, fitted: Floats, is_spike: Flags) -> Step |
 
     In a run of under eight days, a sixteenth of it stands for a day.
     """
-    times, left = readings.times, readings.power - fitted
-    span = times[-1] - times[0] + readings.step
+    times, span, left = readings.times, readings.span, readings.power - fitted
     days = (times - times[0]) // (24 if span >= 8 * 24 else span / 16)
     firsts = np.flatnonzero(np.diff(days, prepend=-1))
     if len(firsts) < 8:

@@ -107,12 +107,14 @@ class Search:
             trials.particles = 2 * math.ceil(trials.particles * growth / 2)
         return bool(growth > 1.5)
 
-    def next_step(self, reach: float = 1, free: Flags | slice = slice(None)) -> Floats:
+    def next_step(
+        self, jacobian: Floats, reach: float = 1, free: Flags | slice = slice(None)
+    ) -> Floats:
         """Gauss-Newton's, damped, within the limits, and of at most `reach` along each unknown."""
         step, here = np.zeros(len(self.position)), self.position[free]
-        jacobian, residuals = self.jacobian(self.position)[:, free], self._unbiased_residuals()
+        residuals = self._unbiased_residuals()
         if len(here) and (scale := math.sqrt(np.mean(residuals**2))):
-            matrix = np.vstack([jacobian / scale, np.eye(len(here)) / FREE_STEP])
+            matrix = np.vstack([jacobian[:, free] / scale, np.eye(len(here)) / FREE_STEP])
             target = np.append(residuals / scale, np.zeros(len(here)))
             bounds = np.maximum(-here, -reach), np.minimum(1 - here, reach)
             step[free] = optimize.lsq_linear(matrix, target, bounds, method="bvls").x
@@ -126,8 +128,9 @@ class Search:
         reach, last = FREE_STEP, np.zeros(len(self.position))
         for _ in range(MOST_ITERATIONS):
             residuals, roughness = self.residuals(self.position), np.mean(self.noise() ** 2)
-            step = self.next_step(reach, free)
-            gain = np.sum((self.jacobian(self.position) @ step) ** 2)
+            jacobian = self.jacobian(self.position)
+            step = self.next_step(jacobian, reach, free)
+            gain = np.sum((jacobian @ step) ** 2)
             self.has_settled = gain <= np.mean(residuals**2) / 4 + 2 * roughness * len(step)
             if self.has_settled:
                 return

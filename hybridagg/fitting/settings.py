@@ -55,7 +55,7 @@ def read_settings(scenario: Scenario) -> Settings:
     section.require("meter")
     unknowns = read_unknowns(section.section("vary"), scenario)
     readings = read_meter(section.section("meter"), scenario)
-    hold_out = WEEK if readings.times[-1] - readings.times[0] + readings.step >= 8 * WEEK else DAY
+    hold_out = WEEK if readings.span >= 8 * WEEK else DAY
     if "hold_out" in section.data:
         hold_out = length_of_time(section, "hold_out")
     settings = Settings(readings, unknowns, is_weekly, hold_out)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,8 +59,11 @@ class Trials:
 
     def scenario_at(self, position: Floats) -> Scenario:
         """With rows that resolve the readings."""
-        step = self.scenario.output_step / self.readings.rows_per_step(self.scenario)
-        return self.scenario.replace(self.changes(position) | {"output_step": f"{step!r} h"})
+        return self.scenario.replace(self.changes(position) | {"output_step": self._output_step})
+
+    @cached_property
+    def _output_step(self) -> str:
+        return f"{self.scenario.output_step / self.readings.rows_per_step(self.scenario)!r} h"
 
     def trace(self, position: Floats) -> Trace:
         key = (self.particles, position.tobytes())
@@ -78,7 +81,9 @@ class Trials:
     def warn_at(self, position: Floats) -> None:
         """Give the warnings of an ordinary run."""
         for own in members(self.scenario_at(position)).values():
-            warn_broken(own.load, play(own, batch(own, self.particles)).broken)
+            ensemble = batch(own, self.particles)  # Its warm-up may warn.
+            if own.load.state_assumptions:
+                warn_broken(own.load, play(own, ensemble).broken)
 
     def attempt(self, task: Callable[[], Any]) -> Any:
         try:

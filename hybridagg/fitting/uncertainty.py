@@ -34,7 +34,7 @@ def half_widths(search: Search) -> Floats:
     level = search.trials.readings.power[search.background.used] - residuals
     variance = long_run_variance(influence, jacobian, residuals, level) * len(residuals) / spare
     variance += np.sum((np.eye(len(influence)) - influence @ jacobian) ** 2, axis=1)
-    variance += (influence @ search.noise()) ** 2 + search.next_step() ** 2
+    variance += (influence @ search.noise()) ** 2 + search.next_step(jacobian) ** 2
     for traces, share in _other_draws(search):
         variance += share * np.var(influence @ search.background.residuals(traces), axis=1, ddof=1)
     return np.asarray(special.stdtrit(COSINES, (1 + CONFIDENCE) / 2) * np.sqrt(variance))
