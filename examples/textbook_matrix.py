@@ -13,7 +13,7 @@ scenario = ha.define_scenario(
     inputs={"door_rate": 0},
 )
 bins = {"temperature": {"range": [2.5, 5.5], "bins": 12}}
-G, C = ha.assemble(scenario, "upwind", clusters=3, grid=bins).matrices()
+G, C = ha.assemble(scenario, "upwind", clusters=3, grid=bins, check=False).matrices()
 print(G.shape, abs(G.sum(axis=0) - 1).max())  # Each column sums to 1.
 
 figure = Figure(figsize=(5.4, 4.6), layout="constrained")

@@ -1,10 +1,13 @@
 """Schemes, loads and scenarios that packages offer through entry points, ours among them."""
 
 import re
+import sys
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, Literal, TypeGuard
 
 from hybridagg.errors import InputError, suggest, warn
@@ -110,3 +113,33 @@ def load_scheme(name: str) -> Any:
         return known[name].load()()
     except Exception as error:
         raise _broken(known[name], error) from error
+
+
+def import_scheme(name: str) -> Any:
+    """A new object of the class `module:Class`. The module may be a file in the working folder."""
+    path, sys.path = sys.path, [*sys.path, str(Path.cwd())]
+    try:
+        kind = resolve_name(name)
+        if not (isinstance(kind, type) and isinstance(getattr(kind, "name", None), str)):
+            raise TypeError("it is not the class of a scheme, with a name")
+        return kind()
+    except Exception as error:
+        cause = f"'{name[:100]}' gives no scheme: {type(error).__name__}: {str(error)[:200]}"
+        fix = "Name a class that needs no arguments, in a module that can be imported from here"
+        raise InputError(" ".join(cause.split()), fix, place="schemes") from error
+    finally:
+        sys.path = path
+
+
+def command_name(scheme: Any) -> str | None:
+    """What a command takes for this scheme object; None if it cannot be made from a name."""
+    kind = type(scheme)
+    module = sys.modules.get(kind.__module__)
+    file = getattr(module, "__file__", None)
+    with suppress(Exception):  # Its class may need arguments.
+        if file and "<locals>" not in kind.__qualname__ and vars(kind()) == vars(scheme):
+            if scheme.name in scheme_names() and type(load_scheme(scheme.name)) is kind:
+                return str(scheme.name)
+            imported = Path(file).stem if kind.__module__ == "__main__" else kind.__module__
+            return f"{imported}:{kind.__qualname__}"
+    return None

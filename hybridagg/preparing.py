@@ -1,7 +1,7 @@
 """What a caller asks for, checked: the scenario under the caller's options, and its scheme."""
 
 import numbers
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.documents import Section
-from hybridagg.plugins import load_scheme, scheme_names
+from hybridagg.plugins import import_scheme, load_scheme, scheme_names
 from hybridagg.runs import PARTICLES, UNITS, ParticleScheme
 from hybridagg.scenario.keys import MOST_UNITS, whole_number
 from hybridagg.scenario.portfolio import errors_within, members, table_of
@@ -93,6 +93,17 @@ def as_scenario(source: Scenario | str | Path) -> Scenario:
 def known_schemes() -> list[str]:
     """The installed plug-ins, and the two schemes on the kernel."""
     return [*scheme_names(), PARTICLES, UNITS]
+
+
+def listed_schemes(schemes: Any) -> list[Any]:
+    """From a caller's list, or names between commas. A name may be `module:Class`.
+
+    A scenario file may not name a scheme in that way, since importing a module runs it.
+    """
+    if isinstance(schemes, str):
+        schemes = [name.strip() for name in schemes.split(",") if name.strip()]
+    listed = schemes if isinstance(schemes, Iterable) else [schemes]
+    return [import_scheme(own) if isinstance(own, str) and ":" in own else own for own in listed]
 
 
 def find_scheme(scenario: Scenario, scheme: Any = None) -> Any:

@@ -1,18 +1,20 @@
 """One run of a scenario, on a grid, on particles, or unit by unit."""
 
-import time
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import partial
-from typing import Any, Protocol, runtime_checkable
+from __future__ import annotations
 
-from hybridagg.arrays import Floats
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
 from hybridagg.errors import InputError
 from hybridagg.results.solution import Solution
-from hybridagg.scenario import timeline
-from hybridagg.scenario.metering import Meter
+from hybridagg.scenario.metering import tabulate
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.stepping import Stepper
+
+if TYPE_CHECKING:
+    from hybridagg.grid.resolution.resolution import Resolution
 
 UNITS = "units"
 """The name under which the unit simulator stands among the schemes."""
@@ -50,15 +52,17 @@ class ParticleScheme:
         return WeightedStepper(scenario, [first_request(scenario)])
 
 
-def begin_density(scenario: Scenario, scheme: Any, refinement: float = 1.0) -> Stepper:
+def begin_density(scenario: Scenario, scheme: Any, resolution: Resolution | None = None) -> Stepper:
+    """At time 0. Without a `resolution`, a grid gets one that suits whatever the caller does."""
     if isinstance(scheme, Rival):
         if not scheme.applies_to(scenario):
             cause = f"'{scheme.name}' does not apply to this scenario of '{scenario.load.name}'"
             raise InputError(cause, "See 'hybridagg list' for what it needs", place="scheme")
         return scheme.begin(scenario)
-    from hybridagg.grid.building import Grids  # Slow to import, and particles need none of it.
+    from hybridagg.grid import building  # Slow to import, and particles need none of it.
 
-    return Grids(scenario, scheme).stepper(refinement)
+    choice = building.choose(scenario, scheme, resolution or building.for_any_inputs)
+    return building.begin(choice, any_inputs=resolution is None)
 
 
 def begin_units(scenario: Scenario, copies: int = 1) -> Stepper:
@@ -68,44 +72,27 @@ def begin_units(scenario: Scenario, copies: int = 1) -> Stepper:
 
 
 def solve_once(
-    scenario: Scenario, scheme: Any, refinement: float = 1.0, at_row: Watcher | None = None
-) -> Solution:
-    """One run with a scheme object, under `scenario.solver`. Only particles heed its tolerance."""
-    if isinstance(scheme, ParticleScheme):
-        return solve_particles(scenario)
-    started = time.perf_counter()
-    stepper = begin_density(scenario, scheme, refinement)
-    solution = run_stepper(scenario, scheme, refinement, stepper, at_row)
-    error = grid_error(scenario, scheme, solution.table)
-    details = {**solution.details, "seconds": time.perf_counter() - started}
-    return replace(solution, details=details, estimated_error=error)
-
-
-def grid_error(scenario: Scenario, scheme: Any, table: Mapping[str, Floats]) -> float | None:
-    """Measured against particles. None if the check is off, or the scheme has no grid."""
-    if not scenario.solver.check or scheme is None or isinstance(scheme, Rival):
-        return None
-    from hybridagg.grid.checking import checked_error
-
-    return checked_error(scenario, table)
-
-
-def run_stepper(
     scenario: Scenario,
     scheme: Any,
-    refinement: float,
-    stepper: Stepper,
+    resolution: Resolution | None = None,
     at_row: Watcher | None = None,
 ) -> Solution:
-    """The run of a stepper that `begin_density` gives for the first three arguments."""
-    if scenario.has_means:
-        timeline.run(scenario, stepper, at_row=at_row, finish=(meter := Meter(scenario)).finish)
-        table = meter.table
+    """One run with a scheme object, under `scenario.solver`."""
+    if isinstance(scheme, ParticleScheme):
+        return solve_particles(scenario)
+    started, error = time.perf_counter(), None
+    if isinstance(scheme, Rival):
+        table = tabulate(scenario, stepper := begin_density(scenario, scheme), at_row)
+        integrals, details = stepper.integrals(), getattr(stepper, "details", {})
     else:
-        table = timeline.run(scenario, stepper, at_row=at_row)
-    restart = partial(begin_density, scenario, scheme, refinement)
-    details = getattr(stepper, "details", {})
-    return Solution(scenario, scheme.name, table, stepper.integrals(), details, restart)
+        from hybridagg.grid import building
+
+        choice = building.choose(scenario, scheme, resolution)
+        (table, integrals), details = building.run(choice, at_row)
+        resolution, error = choice.resolution, building.checked_error(choice, table)
+    details = {**details, "seconds": time.perf_counter() - started}
+    restart = partial(begin_density, scenario, scheme, resolution)
+    return Solution(scenario, scheme.name, table, integrals, details, restart, error)
 
 
 def solve_particles(scenario: Scenario) -> Solution:

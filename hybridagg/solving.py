@@ -14,7 +14,6 @@ from hybridagg.preparing import Overrides, as_scenario, overrides_in, prepare
 from hybridagg.results.solution import Solution
 from hybridagg.runs import (
     PARTICLES,
-    ParticleScheme,
     Rival,
     begin_density,
     begin_units,
@@ -63,7 +62,7 @@ def solve(
     - `seed`: for the solver's random numbers. The population has its own.
     - `copies`: the unit simulator gives the mean of so many copies of each unit.
     - `controller`: a function from an observation to commands, in place of that of `[control]`.
-    - `check`: False spares a run on a grid the particles that measure its `estimated_error`.
+    - `check`: False leaves a run on a grid without its `estimated_error`, and the warning of it.
 
     Bad input raises an `InputError`. What may make the result misleading draws a `ResultWarning`.
     """
@@ -84,11 +83,7 @@ def solve(
     scenario, scheme, copies = prepare(scenario, scheme, copies, given, PARTICLES)
     if scheme is None:
         return simulate(scenario, copies)
-    if (tolerance := scenario.solver.tolerance) and not isinstance(scheme, Rival):
-        from hybridagg.tolerance import solve_to_tolerance
-
-        return solve_to_tolerance(scenario, scheme, tolerance)
-    if tolerance and not isinstance(scheme, ParticleScheme):
+    if scenario.solver.tolerance and isinstance(scheme, Rival) and scheme.name != PARTICLES:
         warn(f"'{scheme.name}' has nothing to refine, so the tolerance is not used.")
     return solve_once(scenario, scheme)
 
@@ -131,35 +126,34 @@ def assemble(
     tolerance: float | None = None,
     seed: int | None = None,
     bounds: Mapping[str, tuple[float | str, float | str]] | None = None,
+    check: bool | None = None,
 ) -> Model:
     """The linear model q(k+1) = G q(k) + d(k), y(k) = C q(k), on one fixed set of cells.
 
         model = ha.assemble("refrigerator", clusters=3, bounds={"setpoint": (2, 6)})
         G, C = model.matrices({"setpoint": 2.5}, "1 min")
 
-    The cells cover the scenario's inputs, and any wider `bounds`: by input, its least and its
-    greatest value. The other arguments are those of `solve`.
+    The cells cover all that units can reach under any broadcasts, and any inputs within the
+    scenario's own range and wider `bounds`: by input, its least and its greatest value. The model's
+    `estimated_error` is measured at once, unless `check` is False. The other arguments are those of
+    `solve`.
     """
     scenario, scheme = _for_matrices(scenario, scheme, overrides_in(locals()))
     from hybridagg.linear.model import build_model
 
-    return build_model(scenario, scheme, bounds, _refinement(scenario, scheme))
+    return build_model(scenario, scheme, bounds)
 
 
 def assemble_to_export(scenario: Scenario, scheme: Any, given: Overrides) -> Model:
-    """As `assemble`, but what cannot be exported is refused as soon as that is known."""
-    from hybridagg.grid.building import Grids, errors_in
-    from hybridagg.linear.export import check_size, check_steps
+    """On the grid of the scenario's run, so that the file gives what `solve` gives."""
+    from hybridagg.grid.building import choose, fix_cells
+    from hybridagg.linear.export import check_steps
     from hybridagg.linear.model import Model, require_matrices
 
     scenario, scheme = _for_matrices(scenario, scheme, given)
     require_matrices(scheme)
     check_steps(scenario, scenario.solver.time_step)
-    grids, refinement = Grids(scenario, scheme), _refinement(scenario, scheme)
-    if not scenario.solver.max_cells:
-        with errors_in(scenario):
-            check_size(grids.discretise(refinement))
-    return Model(*grids.fixed(refinement))
+    return Model(*fix_cells(choose(scenario, scheme), cut=scenario.solver.asks_for_fixed_cells))
 
 
 def _for_matrices(
@@ -172,12 +166,3 @@ def _for_matrices(
         which = "The unit simulator" if scheme is None else f"The model '{scheme.name}'"
         raise InputError(f"{which} has no matrices", use_a_linear_scheme(), place="scheme")
     return with_rows(scenario, means=False), scheme
-
-
-def _refinement(scenario: Scenario, scheme: Any) -> float:
-    if scenario.solver.tolerance is None:
-        return 1.0
-    from hybridagg.tolerance import solve_to_tolerance
-
-    refined = solve_to_tolerance(scenario, scheme, scenario.solver.tolerance)
-    return float(refined.details["refinement"])

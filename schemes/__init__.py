@@ -3,10 +3,10 @@
 from hybridagg.grid.mesh.parcels import Parcels, Transfers
 from hybridagg.grid.operators import Operator, Product, runge_kutta, stable_steps
 from hybridagg.grid.scheme import RateScheme, Semidiscrete, StepScheme
-from hybridagg.grid.transport.boundary import crossing_share, enter
+from hybridagg.grid.transport.boundary import enter
 from hybridagg.grid.transport.characteristics import follow
 from hybridagg.grid.transport.deposit import deposit
-from hybridagg.grid.transport.field import Field
+from hybridagg.grid.transport.field import Field, crossing_share
 
 __all__ = [
     "Field",

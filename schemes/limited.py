@@ -24,7 +24,7 @@ class Limited(Upwind):
 
     @abstractmethod
     def slope(self, behind: Floats, ahead: Floats) -> Floats:
-        """From the sizes of the differences to the two neighbours. At most twice the smaller."""
+        """From the differences to the two neighbours, both positive. At most twice the smaller."""
 
     def integrate(self, equation: Semidiscrete, dt: float) -> Operator:
         faces = smooth_faces(equation)
@@ -48,7 +48,7 @@ class VanLeer(Limited):
 
     def slope(self, behind: Floats, ahead: Floats) -> Floats:
         # In this order, rounding cannot take the result above twice the smaller slope.
-        share = np.maximum(behind, ahead) / (behind + ahead + np.finfo(float).tiny)
+        share = np.maximum(behind, ahead) / (behind + ahead)
         return np.asarray(2 * np.minimum(behind, ahead) * share)
 
 
@@ -81,7 +81,10 @@ class _Change:
     def __matmul__(self, q: Floats) -> Floats:
         behind, own, ahead = q.take(self.faces.stencil)
         rise, further = own - behind, ahead - own
-        way = (np.sign(rise) + np.sign(further)) / 2  # At a peak or a trough the cell stays flat.
-        at_face = own + way * self.slope(np.abs(rise), np.abs(further)) / 2
+        # At a peak or a trough the cell stays flat. So it does where the differences are so small
+        # that a limiter's products of them could round to zero.
+        sloping = rise * further > np.finfo(float).tiny ** 0.5
+        slope = self.slope(*np.where(sloping, np.abs([rise, further]), 1))
+        at_face = own + np.sign(rise) * sloping * slope / 2
         change: Floats = self.faces.rest @ q + self.faces.flow @ at_face
         return change

@@ -1,8 +1,7 @@
 """The data-driven model with which Zhang, Lian, Chang and Kalsi (2013) compare theirs."""
 
 import copy
-import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -19,7 +18,7 @@ from hybridagg.scenario.census import resample
 from hybridagg.scenario.keys import MOST_UNITS, length_of_time, whole_number
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.snapshot import Snapshot
-from hybridagg.scenario.stepping import Stepper, check_signals
+from hybridagg.scenario.stepping import Signals, Stepper, read_commands, read_inputs, read_step
 
 from .binning import Bins, Levels, Regime
 from .counting import Counts, Training, pieces, strongest
@@ -127,21 +126,21 @@ class _Chain:
             raise InputError(cause, "Put them in its scenario, or use a density scheme")
         return matrix
 
-    def apply(
-        self, inputs: Mapping[str, float] | None = None, commands: Mapping[str, float] | None = None
-    ) -> None:
-        check_signals(self._load, inputs or {}, commands or {})
-        if (changed := {**self._inputs, **(inputs or {})}) != self._inputs:
+    def apply(self, inputs: Signals = None, commands: Signals = None) -> None:
+        changes, sent = read_inputs(self._load, inputs), read_commands(self._load, commands)
+        if (changed := {**self._inputs, **changes}) != self._inputs:
             regime = self._levels.of(changed)
             self.q = self._matrix(regime) @ self.q
             self._inputs, self._regime = changed, regime
-        chance, scaled = strongest(commands or {})
+        # The counts are for one probability in all bins, and each bin's own scales their effect.
+        by_bin = {n: c if isinstance(c, float) else c.chances(self) for n, c in sent.items()}
+        chance, scaled = strongest({name: float(np.max(own)) for name, own in by_bin.items()})
         if chance:
-            self.q = (1 - chance) * self.q + chance * (self._matrix(scaled) @ self.q)
+            told = np.max(np.broadcast_arrays(*by_bin.values()), axis=0) * self.q
+            self.q = self.q - told + self._matrix(scaled) @ told
 
-    def advance(self, dt: float) -> None:
-        if not 0 <= dt < math.inf:
-            raise InputError(f"Time cannot advance by {dt}", "Give a finite time, zero or more")
+    def advance(self, dt: float | str) -> None:
+        dt = read_step(dt)
         wanted = pieces(dt, self._step)[1]
         counted = [key for key in self._matrices.get(self._regime, ()) if isinstance(key, float)]
         length = min(counted, key=lambda own: abs(own - wanted), default=self._step)

@@ -11,7 +11,7 @@ from hybridagg.errors import InputError
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_scenario(parser)
     add = parser.add_argument
-    add("--schemes", metavar="A,B", help="names from 'hybridagg list', or 'all'; by default a few")
+    add("--schemes", metavar="A,B", help="names from 'hybridagg list' or module:Class, or 'all'")
     add("--reference", metavar="FILE.csv", help="the truth; by default a large unit simulation")
     add("--reference-rows", metavar="KIND", help="whether it holds each 'instant', or the 'mean'")
     add("--copies", metavar="N", help="how many times that simulation runs each unit")

@@ -9,7 +9,11 @@ from hybridagg.cli.console import FAILED, say
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", nargs="?", help="a load or a scenario; by default random loads")
-    add("--schemes", metavar="A,B", help="by default all with cells, and particles")
+    add(
+        "--schemes",
+        metavar="A,B",
+        help="names or module:Class; by default all with cells, and particles",
+    )
     add(
         "--examples",
         metavar="N",

@@ -4,21 +4,23 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hybridagg.control.coarsening import coarsened, in_steps_of
 from hybridagg.control.estimators import Correction, Estimator, Offset
 from hybridagg.control.inverse import Authority
 from hybridagg.control.settings import Tuning, read_tuning
-from hybridagg.control.variants import check_controllable
+from hybridagg.control.variants import check_controllable, in_steps_of
 from hybridagg.errors import InputError
 from hybridagg.files.documents import Section
 from hybridagg.files.wording import time_text
+from hybridagg.grid.building import begin, choose
+from hybridagg.grid.search.choice import choose_for_stepper
 from hybridagg.preparing import DEFAULT_SCHEME, Overrides, find_scheme, overrides_in, prepare
-from hybridagg.runs import ParticleScheme, Rival, begin_density
+from hybridagg.runs import ParticleScheme, Rival
 from hybridagg.scenario.scenario import Scenario
-from hybridagg.scenario.stepping import Stepper, check_signals
+from hybridagg.scenario.stepping import Stepper, plain, read_commands
 from hybridagg.scenario.timeline import intervals
 
 _LEARNING = 0.25
@@ -103,7 +105,7 @@ class Controller:
         (given := Section(keys, "")).only(*Tuning.KEYS)
         self._tuning = tuning = read_tuning(given, scenario)
         self._policy, self._load = policy or inverse, scenario.load
-        scenario = coarsened(in_steps_of(scenario, tuning.period), scheme)
+        scenario = in_steps_of(scenario, tuning.period)
         self._estimator = _estimator(scenario, scheme, tuning)
         self._intervals = intervals(scenario, self.model.longest_step)
         self._interval = next(self._intervals)
@@ -200,13 +202,14 @@ class Controller:
         self._expected.extend([value + shift for value in list(self._expected)][1:])
 
     def _checked(self, answer: Any) -> dict[str, float]:
+        answer = {} if answer is None else answer
         try:
-            commands = {name: float(p) for name, p in ({} if answer is None else answer).items()}
+            commands = {name: float(plain(p)) for name, p in answer.items()}
         except (AttributeError, TypeError, ValueError):
             fix = f"Return probabilities by command, such as {{'{self._load.commands[0]}': 0.1}}"
             raise InputError(f"The controller returned {answer!r:.60}", fix) from None
-        check_signals(self._load, {}, commands)
-        return {name: chance for name, chance in commands.items() if chance}
+        sent = read_commands(self._load, commands)
+        return {name: chance for name, chance in sent.items() if isinstance(chance, float)}
 
 
 def _estimator(scenario: Scenario, scheme: Any, tuning: Tuning) -> Estimator:
@@ -214,7 +217,7 @@ def _estimator(scenario: Scenario, scheme: Any, tuning: Tuning) -> Estimator:
         from hybridagg.control.kalman import Kalman
         from hybridagg.linear.model import build_model
 
-        return Kalman(build_model(scenario, scheme), tuning.output)
+        return Kalman(build_model(scenario, scheme, quick=True), tuning.output)
     kind = {"offset": Offset, "correction": Correction, "none": Estimator}[tuning.estimator]
-    model = begin_density(scenario, scheme)
+    model = begin(choose(scenario, scheme, partial(choose_for_stepper, quick=True)))
     return kind(model, tuning.output, scenario.load.commands)

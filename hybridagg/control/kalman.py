@@ -12,7 +12,6 @@ import numpy as np
 from scipy import sparse
 
 from hybridagg.arrays import Floats, Integers
-from hybridagg.control.coarsening import switching_axes
 from hybridagg.control.estimators import Estimator
 from hybridagg.linear.model import Model
 
@@ -101,7 +100,9 @@ class Kalman(Estimator):
 def _bins(model: Model) -> Integers:
     """For each cell its bin: by mode, by lockout, and by the states on which switching depends."""
     load, cells = model.scenario.load, model.cells
-    axes = switching_axes(load)[:3]
+    conditions = [c for t in load.transitions for c in (t.when, t.only_if) if c is not None]
+    read = {symbol.name for condition in conditions for symbol in condition.free_symbols}
+    axes = [axis for axis, state in enumerate(load.states) if state.name in read]
     count, label = _BINS_PER_STATE[len(axes)], 2 * cells.mode + cells.locked
     # Most bins go where the units begin, and the rest cover where they may get to.
     weights = model.start / (model.start.sum() or 1) + 0.25 / len(label)

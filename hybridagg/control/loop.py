@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.control.coarsening import coarsened, in_steps_of
 from hybridagg.control.controller import Controller, Policy, prepare_model
 from hybridagg.control.outcome import Expected, Outcome, Trace, report
 from hybridagg.control.plant import Plants, drive
 from hybridagg.control.settings import Settings, Tuning, is_planned, read_settings
-from hybridagg.control.variants import with_commands
+from hybridagg.control.variants import in_steps_of, with_commands
 from hybridagg.errors import InputError, warn
+from hybridagg.grid.stepper import DensityStepper
 from hybridagg.preparing import Overrides, prepare
 from hybridagg.results.events import stretches
 from hybridagg.runs import UNITS, begin_density
@@ -37,12 +37,13 @@ class _Loop:
         }
         if policy is None and settings.controller == "none":
             policy = _silence
-        solver = coarsened(in_steps_of(settings.plant, tuning.period), scheme).solver
-        believed = replace(settings.believed, solver=solver)
+        believed = replace(settings.believed, solver=settings.plant.solver)
         self._controller = Controller(believed, policy, scheme=scheme, **keys)
-        quick = replace(in_steps_of(settings.baseline, tuning.period), solver=solver)
-        alike = believed.load is quick.load and believed.inputs == quick.inputs
-        left_alone = self._controller.model.copy() if alike else begin_density(quick, scheme)
+        quick = replace(in_steps_of(settings.baseline, tuning.period), solver=believed.solver)
+        left_alone = self._controller.model.copy()
+        if not (believed.load is quick.load and believed.inputs == quick.inputs):
+            assert isinstance(left_alone, DensityStepper)
+            left_alone = begin_density(quick, scheme, left_alone.assembly.grid.resolution)
         self.baseline = Signal(quick.times, timeline.run(quick, left_alone)[tuning.output], True)
         self.ticks = quick.times[quick.times <= scenario.duration + INSTANT]
         aimed = self.ticks + (tuning.lead or 0) * tuning.period

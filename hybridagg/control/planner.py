@@ -9,15 +9,15 @@ import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.control.ceilings import foreseen, room_under
-from hybridagg.control.coarsening import for_planning, in_steps_of
 from hybridagg.control.goals import Goal
 from hybridagg.control.optimiser import TOLERANCE, Problem, optimise
 from hybridagg.control.outcome import Trace
 from hybridagg.control.stages import AT_START, MEAN, POWERS, Stages
 from hybridagg.control.trajectory import Trajectory, roll_out
-from hybridagg.control.variants import with_commands, with_signals
+from hybridagg.control.variants import in_steps_of, with_commands, with_signals
 from hybridagg.errors import InputError, warn
 from hybridagg.files.wording import time_text
+from hybridagg.grid.resolution.resolution import Resolution
 from hybridagg.linear.model import build_model
 from hybridagg.runs import begin_density
 from hybridagg.scenario import timeline
@@ -32,6 +32,9 @@ _MOST_CORRECTIONS, _SAFE = 6, 0.01
 """They end when no row lacks more room than this share of the mean baseline."""
 _SIGNS = {"reduce": 1.0, "increase": -1.0, "cheapest": 0.0}
 
+Grid = tuple[Any, SolverOptions, Resolution]
+"""The scheme and all that makes its cells."""
+
 
 class Planner:
     """One model, for this goal and for others that are like it but end no later."""
@@ -40,18 +43,16 @@ class Planner:
         settings, (begin, *_, release, end) = goal.settings, goal.marks
         window = np.array([begin, release])
         usual = _moved(settings.believed, goal.held, window, 1)
-        usual = replace(usual, duration=end)
-        # Cells are sized for the units' usual cycle, but must reach as far as dimming takes them.
-        usual = for_planning(in_steps_of(usual, goal.period), scheme, goal.dimmed)
-        levered = _moved(usual, goal.dimmed, window, 1)
-        self.model = build_model(
-            levered, scheme, _ranges(levered, settings.plant, settings.baseline)
+        levered = _moved(
+            in_steps_of(replace(usual, duration=end), goal.period), goal.dimmed, window, 1
         )
+        ranges = _ranges(levered, settings.plant, settings.baseline)
+        self.model = build_model(levered, scheme, ranges, quick=True)
         if (entries := len(self.model.start) * len(goal.edges)) > MOST_ENTRIES:
             cause = f"Cells times periods come to {entries:,}, past the limit of {MOST_ENTRIES:,}"
             fix = "Give a longer period, fewer clusters or a larger cell_size"
             raise InputError(cause, fix, levered.file, "control.period")
-        self._scheme = scheme
+        self.grid = scheme, levered.solver, self.model.stepper().assembly.grid.resolution
         counts = [f"units_{mode.name}" for mode in levered.load.modes]
         sums = [f"sum_{state}" for state in goal.comfort]
         self._stages = Stages(self.model, settings.tuning.output, sums)
@@ -72,7 +73,7 @@ class Planner:
                 f"passed by {size}. Loosen it, or give more levers."
             )
         elif goal.settings.ceiling:
-            return _corrected(goal, problem, best, self._scheme, self.model.scenario.solver)
+            return _corrected(goal, problem, best, self.grid)
         return problem, best
 
     def _problem(self, goal: Goal) -> Problem:
@@ -111,22 +112,23 @@ class Planner:
         return stepper.q
 
 
-def modelled(scenario: Scenario, goal: Goal, scheme: Any, solver: SolverOptions) -> Trace:
+def modelled(scenario: Scenario, goal: Goal, grid: Grid) -> Trace:
     """The power in each row, as the planner's model has it."""
+    scheme, solver, resolution = grid
     scenario = replace(scenario, load=goal.settings.believed.load, solver=solver)
     meter, output = Meter(scenario), goal.settings.tuning.output
-    table = timeline.run(scenario, begin_density(scenario, scheme), finish=meter.finish)
+    table = timeline.run(scenario, begin_density(scenario, scheme, resolution), finish=meter.finish)
     return Trace(table[output], meter.table[output])
 
 
 def _corrected(
-    goal: Goal, problem: Problem, best: Trajectory, scheme: Any, solver: SolverOptions
+    goal: Goal, problem: Problem, best: Trajectory, grid: Grid
 ) -> tuple[Problem, Trajectory]:
     """Defect correction: each period's cap falls to what particles show to be safe in its rows."""
     settings, edges, tried = goal.settings, goal.edges, []
     step = min(settings.baseline.output_step, goal.period)
     usual = in_steps_of(settings.baseline, step)
-    baseline = modelled(usual, goal, scheme, solver).means
+    baseline = modelled(usual, goal, grid).means
     ceiling = settings.ceiling_for(usual.times, baseline)
     period = edges.searchsorted(usual.times[:-1] + usual.output_step / 2) - 1
     within = (period >= 0) & (period < len(edges) - 1)

@@ -13,7 +13,7 @@ from hybridagg.control.ceilings import warn_of_overshoot
 from hybridagg.control.controller import prepare_model
 from hybridagg.control.goals import Goal, read_goal
 from hybridagg.control.outcome import Expected, Outcome, Trace, report
-from hybridagg.control.planner import Planner, modelled, period_prices, scheduled
+from hybridagg.control.planner import Grid, Planner, modelled, period_prices, scheduled
 from hybridagg.control.plant import Plants, drive
 from hybridagg.control.stages import MEAN
 from hybridagg.control.variants import naming_keywords, with_control
@@ -21,7 +21,7 @@ from hybridagg.files.wording import counted
 from hybridagg.preparing import overrides_in, prepare
 from hybridagg.results.solution import Solution
 from hybridagg.runs import UNITS
-from hybridagg.scenario.scenario import Scenario, SolverOptions
+from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import Signal
 
 
@@ -41,7 +41,7 @@ class Plan:
     saving: float | None
     """For the cheapest plan: the baseline's cost less its own."""
     _goal: Goal
-    _model: tuple[Any, SolverOptions]
+    _grid: Grid
     _seconds: float
 
     def play(self, copies: int = 1) -> Solution:
@@ -90,7 +90,7 @@ def plan(
         None if cheapest else problem.depth(best) * (1 if goal.name == "reduce" else -1),
         float(problem.prices @ (problem.baseline - power)) if cheapest else None,
         goal,
-        (scheme, planner.model.scenario.solver),
+        planner.grid,
         time.perf_counter() - started,
     )
 
@@ -101,7 +101,7 @@ def play(planned: Plan, plants: Plants) -> Outcome:
     played, _, copies = prepare(planned.scenario, UNITS, plants.copies)
     output, times = settings.tuning.output, played.times
     runs = drive(played, plants, output), drive(settings.baseline, plants, output)
-    model, baseline = (modelled(own, goal, *planned._model) for own in (played, settings.baseline))
+    model, baseline = (modelled(own, goal, planned._grid) for own in (played, settings.baseline))
     figures, target = {}, Trace(*(np.full_like(own, np.nan) for own in baseline))
     if planned.reduction is not None:
         _, start, stop, *_ = goal.marks

@@ -1,5 +1,6 @@
 """Scenarios that differ from the user's: in inputs, commands, or what a controller believes."""
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -65,6 +66,12 @@ def with_signals(scenario: Scenario, signals: Mapping[str, Signal]) -> Scenario:
     }
     written = {**scenario.document.section("inputs").data, **written}
     return with_tables(replace(scenario, inputs={**scenario.inputs, **signals}), inputs=written)
+
+
+def in_steps_of(scenario: Scenario, step: float) -> Scenario:
+    """The scenario with a row at each step, up to or just past its end."""
+    rows = max(math.ceil(scenario.duration / step - 1e-6), 1)
+    return replace(scenario, duration=rows * step, output_step=step)
 
 
 def with_commands(scenario: Scenario, times: Floats, sent: Mapping[str, Floats]) -> Scenario:

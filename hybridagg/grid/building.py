@@ -1,103 +1,135 @@
-"""From a scenario to its grid, as a stepper or on one fixed set of cells."""
+"""From a scenario to its grid: as a run, as a stepper, or on one fixed set of cells."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
+from typing import Any
 
 from hybridagg.arrays import Floats
-from hybridagg.errors import InputError
+from hybridagg.errors import InputError, warn
 from hybridagg.grid.assembly.assembly import Assembly
-from hybridagg.grid.constants import FITTING_ROUNDS, USUAL_POWER, WELL_FILLED
-from hybridagg.grid.domain import Occupancy, busiest_domain, find_occupancy, whole_domain
-from hybridagg.grid.resolution.choice import Resolution, Resolutions
-from hybridagg.grid.resolution.discretisation import Discretisation, discretise
-from hybridagg.grid.resolution.input_samples import Bounds
-from hybridagg.grid.resolution.measurements import measure
+from hybridagg.grid.clustering.input_samples import Bounds
+from hybridagg.grid.clustering.measurements import measure
+from hybridagg.grid.constants import LARGE_ERROR, SMALL_GRID
+from hybridagg.grid.resolution.resolution import Resolution
 from hybridagg.grid.scheme import RateScheme, Scheme
+from hybridagg.grid.search.choice import Choice, choose_for_run, choose_for_stepper
+from hybridagg.grid.search.excitation import likely_ranges
+from hybridagg.grid.search.grids import Grids
+from hybridagg.grid.search.reference import Outcome, Reference, Table
 from hybridagg.grid.stepper import DensityStepper, first_density
 from hybridagg.kernel.threads import one_thread
+from hybridagg.scenario.metering import tabulate
 from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.stepping import Stepper
+from hybridagg.warning_capture import held_warnings
 
 
 @contextmanager
-def errors_in(scenario: Scenario) -> Iterator[None]:
-    """An error inside that names no file is the scenario's."""
+def working_on(scenario: Scenario) -> Iterator[None]:
+    """On one thread. An error inside that names no file is the scenario's."""
     try:
-        yield
+        with one_thread():
+            yield
     except InputError as error:
         raise error.at(scenario.file) from None
 
 
-class Grids:
-    """The grids of a scenario, from one pilot run. A `refinement` of 2 halves the scatter."""
-
-    def __init__(self, scenario: Scenario, scheme: Scheme, bounds: Bounds | None = None) -> None:
-        self.scenario, self.scheme = scenario, scheme
-        with errors_in(scenario), one_thread():
-            self.resolutions = Resolutions(measure(scenario, bounds or {}), scheme)
-
-    @cached_property
-    def _default(self) -> Resolution:
-        return self.resolutions.default()
-
-    def resolution(self, refinement: float = 1.0) -> Resolution:
-        return self.resolutions.at(self._default.scatter, refinement)
-
-    def discretise(self, refinement: float = 1.0) -> Discretisation:
-        with errors_in(self.scenario), one_thread():
-            return discretise(self.resolutions.measured, self.scheme, self.resolution(refinement))
-
-    def stepper(self, refinement: float = 1.0) -> DensityStepper:
-        """At time 0. Where it can be, its set of cells follows the units, which is faster."""
-        options = self.scenario.solver
-        if isinstance(self.scheme, RateScheme) or options.max_cells or options.grid:
-            return DensityStepper(*self.fixed(refinement))
-        with errors_in(self.scenario):
-            return DensityStepper(*first_density(self.discretise(refinement)))
-
-    def fixed(self, refinement: float = 1.0) -> tuple[Assembly, Floats]:
-        """An assembly on one fixed set of cells, and q at time 0."""
-        most = self.scenario.solver.max_cells
-        with errors_in(self.scenario):
-            if most and not self.scenario.solver.grid:
-                return busiest_domain(self._finest_within(most), most)
-            assembly, start = whole_domain(find_occupancy(self.discretise(refinement)))
-            if most and len(start) > most:
-                cause = f"The bins of [solver.grid] make {len(start):,} cells, more than {most:,}"
-                raise InputError(cause, "Give fewer bins or clusters", place="solver.max_cells")
-            return assembly, start
-
-    def _finest_within(self, most: int) -> Occupancy:
-        """A search over the scatter, in which each round counts the cells that a run fills."""
-        resolutions, best = self.resolutions, None
-        scatter, least = resolutions.finest(most).scatter, resolutions.finest(math.inf).scatter
-        tried: dict[float, int] = {}
-        while scatter not in tried and (len(tried) < FITTING_ROUNDS or best is None):
-            grid = discretise(resolutions.measured, self.scheme, resolutions.at(scatter))
-            tried[scatter] = count = (occupancy := find_occupancy(grid)).busiest[1]
-            if count <= most and (best is None or scatter < best.grid.resolution.scatter):
-                best = occupancy
-            if WELL_FILLED * most <= count <= most:
-                break
-            scatter = min(max(_next_scatter(tried, (1 + WELL_FILLED) / 2 * most), least), 1)
-        if best is None:
-            chosen = [key for key in self.scenario.solver.grid_keys if key != "max_cells"]
-            raise InputError(
-                f"The coarsest grid has {min(tried.values()):,} cells, which is more than {most:,}",
-                "Allow more" + f", or leave out {' and '.join(chosen)}" * bool(chosen),
-                place="solver.max_cells",
-            )
-        return best
+def choose(
+    scenario: Scenario,
+    scheme: Scheme,
+    how: Callable[[Grids], Choice] | Resolution | None = None,
+    bounds: Bounds | None = None,
+) -> Choice:
+    """`how` is a search, by default a run's, or the resolution that an earlier one has found."""
+    with working_on(scenario):
+        grids = Grids(measure(scenario, bounds or {}), scheme)
+        return Choice(grids, how) if isinstance(how, Resolution) else (how or choose_for_run)(grids)
 
 
-def _next_scatter(counts: dict[float, int], aim: float) -> float:
-    """By a power law through the nearest counts on either side of the aim."""
-    over = max((s for s, count in counts.items() if count > aim), default=0)
-    under = min((s for s, count in counts.items() if count <= aim), default=0)
-    if not 0 < over < under:
-        known = over or under
-        return float(known * (counts[known] / aim) ** (1 / USUAL_POWER))
-    share = math.log(counts[over] / aim) / math.log(counts[over] / counts[under])
-    # The counts fall in stairs, so each round must cut a good part off the bracket.
-    return float(over * (under / over) ** min(max(share, 1 / 4), 3 / 4))
+def for_any_inputs(grids: Grids) -> Choice:
+    """The search for a stepper whose caller has named no bounds."""
+    return choose_for_stepper(Grids(grids.measured, grids.scheme, likely_ranges(grids.measured)))
+
+
+def begin(choice: Choice, *, any_inputs: bool = False) -> DensityStepper:
+    """At time 0. Its set of cells follows the units, unless a model's cells are asked for.
+
+    The step of a scheme of rates depends on the whole set. So that a small run equals its matrices,
+    it has their cells too, unless it is to take `any_inputs`.
+    """
+    grids = choice.grids
+    with working_on(grids.measured.scenario):
+        has_rates = isinstance(grids.scheme, RateScheme) and not any_inputs
+        if grids.options.asks_for_fixed_cells or (has_rates and _is_small(choice)):
+            return DensityStepper(*fix_cells(choice))
+        return _following(choice)
+
+
+def _following(choice: Choice) -> DensityStepper:
+    assembly = choice.grids.growing(choice.resolution)
+    return DensityStepper(assembly, first_density(assembly))
+
+
+def _is_small(choice: Choice) -> bool:
+    return choice.grids.size(choice.resolution) <= SMALL_GRID
+
+
+def run(
+    choice: Choice, at_row: Callable[[int, Stepper], None] | None = None
+) -> tuple[Outcome, dict[str, Any]]:
+    """The run of the scenario, and its details. The search may have made that very run."""
+    trial, scenario = choice.trial, choice.grids.measured.scenario
+    if trial and trial.start is None and not at_row:
+        for message in trial.warnings:
+            warn(message)
+        return trial.outcomes[0], trial.details
+    stepper = begin(choice)
+    with working_on(scenario):
+        return Outcome(tabulate(scenario, stepper, at_row), stepper.integrals()), stepper.details
+
+
+def fix_cells(choice: Choice, *, cut: bool = True) -> tuple[Assembly, Floats]:
+    """An assembly on the cover, with `cut` cells or without, and q at time 0."""
+    grids, resolution, trial = choice.grids, choice.resolution, choice.trial
+    with working_on(grids.measured.scenario):
+        if trial and trial.start is not None and choice.is_of_model:
+            return grids.fixed(resolution), trial.start
+        keys = None
+        if not grids.options.asks_for_fixed_cells and _is_small(choice):
+            # With all the tails of the run's diffusion, the matrices repeat that run exactly.
+            with held_warnings():
+                stepper = _following(choice)
+                tabulate(grids.measured.scenario, stepper)
+            keys = stepper.assembly.cells.keys
+        assembly = grids.fixed(resolution, cut=cut, holding=keys)
+        return assembly, first_density(assembly)
+
+
+def checked_error(choice: Choice, table: Table) -> float | None:
+    """Of a run of the scenario, with a warning if it is large. None if the check is off."""
+    if not (scenario := choice.grids.measured.scenario).solver.check:
+        return None
+    return warn_if_large(scenario, (choice.truth or Reference(scenario)).error_of(table))
+
+
+def warn_if_large(scenario: Scenario, error: float, against: str = "particles") -> float:
+    """Gives the error back."""
+    given, tolerance = scenario.solver.grid_keys, scenario.solver.tolerance
+    if tolerance and not error <= tolerance:
+        obstacle = f"The given {' and '.join(given)} cannot be refined"
+        warn(
+            f"The estimated error is {100 * error:.3g}%, above the tolerance of "
+            f"{100 * tolerance:.3g}%. "
+            f"{obstacle if given else 'No grid within the limit on work comes nearer'}. "
+            "For less, try the scheme 'particles'."
+        )
+    elif not (tolerance or error <= LARGE_ERROR):
+        advice = (
+            f"Change the given {', '.join(given)}" if given else "Give a tolerance to refine it"
+        )
+        warn(
+            f"The grid's estimated error is {100 * error:.3g}%, measured against {against}. "
+            f"{'Raise max_cells severalfold' if given == ['max_cells'] else advice}, "
+            "or use the scheme 'particles' if you need no matrices."
+        )
+    return error

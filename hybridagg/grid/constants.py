@@ -1,103 +1,102 @@
 """Every number that the grid and its linear model are not derived from, each with its reason."""
 
-# The resolution. docs/resolution.md has the formulas in which these stand.
+# The search. docs/resolution.md describes it.
 
-SCATTER = 0.01
-"""s √R. The error grows as R s², and this puts it a little over 1% for houses."""
-LEAST_RINGING = 0.15
-"""A smoother output has errors of other kinds, which coarser cells would add to."""
-SCATTER_PER_JITTER = 0.25
-"""Beside a real scatter, a quarter as much adds 3% to it."""
-SPREAD = 0.01
-"""δ, within a cluster. Clusters then ring for about as much error again."""
-SCATTER_PER_SPREAD = 2.0
-"""Real units drift apart with time, and a random walk with its root: it keeps up for 4 cycles."""
-LEAST_SCATTER, MOST_SCATTER = 0.002, 0.1
-"""Less shows in no result. More biases the mean of a cycle, and only lack of room forces it."""
-SCATTER_PRECISION = 1.02
-"""The search for a scatter that fits ends at this ratio."""
-NARROWEST_SWING = 0.25
-"""A cluster with a narrow deadband gets smaller cells, down to this share of the usual ones."""
-MEMORY_CYCLES = 4
-"""For how many cycles an error in a slow state counts towards the scatter."""
-WIDEST_CELL = 2.0
-"""In units of s times a state's range. It holds on an axis of which the guards ask nothing."""
-AT_REST = 1e-4
-"""A state is at rest if it moves by less than this share of what some mode would do to it."""
-SLOW_TIMER = 8
-"""A timer's cells shrink by up to this factor to move by whole cells, which ends its diffusion."""
-SHARP_TIMER = 4
-"""With so many cells to a step, a timer that runs out on a row can be put on its proper side."""
-CLOCK_CELLS = 64
-"""The most over a lockout, divided by the square of the states, whose cells each one multiplies."""
-STEP_ERROR = 0.01
-"""ε: what each error of the time step may add, as a share of the mean output."""
-STEPS_PER_PERIOD = 12
-"""The trapezoid rule needs about so many to give an energy to 1%."""
-SHORT_RUN = 1 / 4, 1 / 8
-"""A short run needs steps too: this share of it counts as the period, down to that of a cycle."""
-SPARE_STEP, NEXT_TRIAL = 0.25, 1.1
-"""A row may be longer than its steps by a share of one; the ratio between steps that are tried."""
-SHORTEST_STEP = 1 / 500
-"""Of the period. Whatever is faster is over within a step, and counts as instant."""
-COURANT_NUMBER = 4
-"""Cells per step for a scheme of rates, which bounds the diffusion of an implicit step."""
-INTERPOLATION_ERROR, SHIFT_BETWEEN_LEVELS = 2e-3, 1.0
-"""Of a flow between two levels of an input, and in cells per step. A larger shift would diffuse."""
-FEW_VALUES, MOST_INTERVALS = 8, 64
-"""An input with more values than the first is interpolated, between up to so many levels."""
+TOLERANCE = 0.014
+"""The error at which the search stops, unless the user gives another."""
+LARGE_ERROR = 0.02
+"""Above this error, a result warns."""
+AIM = 0.83
+"""A refinement aims at this share of the tolerance, since a near miss costs a whole trial."""
+FIRST_CLUSTERS = 8
+"""Enough that half as many show what clusters are worth."""
+CLUSTER_ORDER = 0.7
+"""The error falls about as this power of the clusters, which divide up a few coordinates."""
+TRUST = 0.25, 0.6
+"""The power to which the probes are heeded: on the first grid, which hides much, and later."""
+MOST_GROWTH = 6
+"""The factor by which one round may raise a large trial's work, or refine any one axis."""
+SEARCHED_CELLS = 2_000_000
+"""The most that the search gives a run, to stay under 2 GB. A model keeps more matrices at once."""
+REFERENCE_MARGIN = 3
+"""The particles are made more precise once a grid comes within so many times their error."""
+SETTINGS = 6
+"""Sets of inputs that stand for all the others."""
+SLOW_CROSSING = 4
+"""A guard gets cut cells if units take more steps than this to cross a cell."""
 
-# Behaviour. A relative difference in the times of the switches has the weight 1.
+# Work, in products with one matrix entry.
 
-WEIGHT_OF_THRESHOLDS = 1.0
-"""A unit on the other side of a threshold on an input does something else altogether."""
+LEAST_WORK = 1e8
+"""A trial this cheap is refined even if it is within the tolerance."""
+USUAL_WORK = 2e10
+"""The limit for a whole search, some twenty seconds. A given tolerance raises it."""
+CALL_WORK = 1.5e6
+"""Calling a scheme for some columns, however few."""
+ENTRY_WORK = 100
+"""Making one entry of a matrix."""
+STEP_WORK = 5e4
+"""Taking a step and reading its outputs, however few cells there are."""
+
+# Clusters. A relative difference in the times of the switches has the weight 1.
+
 WEIGHT_OF_OTHERS = 0.1
 """Rates, noise, resets, bounds and outputs. Their mean is right, so they err to second order."""
 WEIGHT_OF_MOTION = 0.04
 """Flows and guards. Most of their effect is in the timing already."""
-
-# Work, in columns of a matrix times the products with it. A limit on seconds would not repeat.
-
-AMPLE_WORK, USUAL_WORK, MOST_WORK = 2e7, 2.5e9, 2e10
-"""Hardly any time; some seconds; and about a minute, which only a tolerance may take."""
-ASSEMBLY_COST, JUMP_COST, RATE_COST = 300, 15, 6
-"""In products: making a column; a step of random jumps; finding the cells of a scheme of rates."""
-TAIL_DEVIATIONS = 7
-"""How far numerical diffusion fills cells beside the units' own range, in its deviations."""
+COORDINATES = 6
+"""Principal components of behaviour, in each of its two groups."""
+RIDGE = 1e-3
+"""The damping of the regression of the timing."""
+PILOT_PARTICLES = 1024
+"""For each cohort. The search takes no more clusters than this."""
+PILOT_HORIZON = 48.0
+"""Hours for which a steady start is followed at least, to see a cycle."""
+FRAMES = 32
+"""How often particles are looked at: in a run, at their switches, or on the legs of a tour."""
 
 # Sample sizes. Larger ones change no result by as much as its error.
 
+FEW_POINTS = 32
+"""For each cluster, or for each expression."""
+SOME_POINTS = 240
+"""For each mode, the nodes of a random reset, or the rows of a random scenario."""
+MANY_POINTS = 4096
+"""For all clusters together."""
 SAMPLE_ROWS = 16_384
-"""Rows that stand for a distribution. A table of up to twice as many is taken whole."""
-PILOT_PARTICLES, PILOT_FRAMES, PILOT_SETTINGS, PILOT_SWITCHES = 1024, 16, 6, 18
-"""Per cohort; in time; sets of inputs under which switches are timed; about as many as ring."""
-PILOT_HORIZON = 48.0
-"""Hours. A steady start is followed for at least so long, to see a cycle."""
-POINTS_PER_MODE, POINTS_PER_EXPRESSION = 256, 24
+"""For a whole distribution. A table of up to twice as many rows is taken whole."""
+
+# What is small.
+
 RARE_SHARE = 0.02
-"""What fewer of the particles do has no say in the resolution."""
-COORDINATES, RIDGE = 6, 1e-3
-"""Principal components of behaviour in each group; the damping of its regression."""
-FITTED_ROWS, K_MEANS_ROUNDS = 4096, 20
-START_POINTS, ARRIVAL_POINTS = 2**17, 4096
-"""Points that are shared out among the cells: for a start, and at least for the arrivals."""
-PARTS_OF_A_STEP, SHORTEST_BURST = 3, 1 / 200
-"""Arrivals are even within such a part, which is halved down to that share around a burst."""
-QUADRATURE_NODES, QUANTILES = 240, 2**14
-"""Of a drawn reset at one instant, where each node shows as a stair; and to find them."""
-COUNTER_TRIALS = 64
-"""Random states on which a reset must keep a counter whole."""
+"""A share of the units, or of a range, that is too small to decide anything."""
+SMALL_ERROR = 2e-3
+"""What an approximation beside the grid's may add: an interpolation, or a steady state's unrest."""
+NEGLIGIBLE = 1e-12
+"""A cell with a smaller share of the units is empty, so that a run equals its matrices."""
+NEARLY = 0.01
+"""Cells this near to being due get their columns too, and emptier ones are dropped."""
+NUDGE = 1e-7
+"""A relative step that rounding cannot undo, and that is too small to matter."""
+ROUNDING = 1e-9
+"""The share of a cell that counts as none."""
+NO_TIME = 1e-7
+"""Hours. A stay that is shorter is none."""
+TINY = 1e-150
+"""Stands for zero in a divisor, and its square is still a number."""
 
 # Transport.
 
 SUBSTEP = 0.5
 """Of Runge-Kutta, in time constants of the flow. Its error is then 3e-4 of the change."""
-POINT, CROWD = 3, 4
-"""Values of `Parcels.depth`: one that is no longer divided; and such a point of many units."""
-MOST_PIECES, MOST_SLICES, SPARE = 6, 12, 0.2
-"""A parcel that switches is cut, in time and space, if it would leave gaps of this many cells."""
-MOST_DRAWS = 2**18
-"""Of points times nodes. More points than that take the nodes in turns."""
+POINT = 3
+"""The `depth` of a parcel that is no longer divided."""
+CROWD = POINT + 1
+"""The `depth` of such a point that holds many units, each of which draws for itself."""
+MOST_PIECES = 8
+"""A parcel that switches is cut into up to so many, in time and on each axis, to leave no gaps."""
+SHARP_TIMER = 4
+"""With so many cells to a step, a timer that runs out on a row can be put on its proper side."""
 NEAREST_GUARD = 0.25
 """In hops of the noise. Nearer guards count as this near, which bounds the rates."""
 MOST_HOPS = 400
@@ -106,106 +105,68 @@ INSTANT_RATE = 20
 """Per step. At this rate a cell empties within a step, to one part in 10⁸."""
 SAFE_COURANT = 0.99
 """An explicit step stays clear of emptying a cell, so that rounding leaves no negative units."""
-LUMPED_CELL, LUMPED_CELLS = 100, 3
-"""On an axis of which only the mean counts: a cell's width in ranges, and how many are kept."""
+LUMPED_CELL = 1000
+"""A cell's width on an axis of which only the mean counts, in ranges of that state."""
+FEW_VALUES = 8
+"""An input with no more values gets a matrix for each, and they are all kept."""
+MOST_INTERVALS = 64
+"""Between the levels of an input whose matrices are interpolated."""
 
 # The steady state.
 
-UNREST, LEAK = 2e-3, 5e-4
-"""Shares of the units per cycle: that still change cells on balance; that head out of the set."""
-FILTERED_CYCLES, FILTER_PASSES = 3, 8
+FILTERED_CYCLES = 3
 """A Hann window over three cycles damps the cycle's own frequency and all above it."""
-FILTER_STEPS = 4, 1000
-"""The fewest and the most that count as a cycle."""
-CELLS_PER_FILTER_STEP = 300
-"""With more cells than this for each step of a cycle, filtering is cheaper than factorising."""
-DENSE_CLUSTER = 2000
-"""Jumps link far cells and fill the factors, so a larger cluster with them is filtered too."""
-LONG_STEP, MOST_WIDENINGS, MOST_CORRECTIONS = 1000, 9, 6
-"""Cycles in an implicit step; doublings of the set of cells; rounds of defect correction."""
+LONG_STEP = 1000
+"""The cycles in an implicit step, and the most steps that count as a cycle."""
+STEADY_ROUNDS = 8
+"""The most passes of each iteration."""
+MOST_FACTORISED = 2000
+"""A cluster with more cells is filtered, which is cheaper than factorising it."""
 
 # The set of cells.
 
-NEGLIGIBLE, NEGLIGIBLE_IF_LARGE, NEARLY = 1e-12, 1e-6, 0.01
-"""A cell with a smaller share of the units waits for its column, and at a hundredth is dropped.
-The first lets a run equal its matrices to rounding. The second halves the cells of a large grid."""
-PRUNE_EVERY, PRUNE_BELOW = 8, 0.6
-"""Steps between looks for empty cells, and the share of full ones at which they are dropped."""
-SETTINGS, MOST_CORNERS = 6, 32
-"""Sets of inputs, and corners of the bounds, that a model's cells are found for."""
-HELD_CYCLES, MOST_HELD_STEPS = 2, 2000
-"""A corner is held for the run's length or for so many cycles, within this limit."""
-SMALL_MODEL, MOST_RINGS = 50_000, 400
-"""The search beyond a run's cells adds about so many at most, in so many rounds."""
-THIN_TAILS, WELL_FILLED, FITTING_ROUNDS = 2e-3, 0.85, 6
-"""For `max_cells`: the share of units whose cells are left out, and when to stop trying."""
-USUAL_POWER = 3.0
-"""Of the scatter, by which the cells fall: two states, and the clusters."""
-PRESSING = 0.05
-"""The share of the units per period that may push at the edge of a fixed set with no warning."""
-LEAVING_SHARE, ON_THE_EDGE = 1e-3, 0.01
-"""More of the pilot than the first, beyond a given range by the second in cells, is an error."""
-COLUMNS_PER_CALL, COLUMNS_PER_THREAD = 12_000, 25_000
-"""Few enough to stay in the cache; enough to be worth waking a thread."""
-REMEMBERED = 16
-"""Matrices that are kept for reuse."""
+SMALL_GRID = 30_000
+"""So many cells are cheap: trials take a whole cover, tails are kept, and controllers run."""
+PRUNE_EVERY = 8
+"""Steps between two looks at the cells."""
+COLUMNS_PER_CALL = 12_000
+"""Few enough to stay in the processor's cache."""
 PAGE_BITS = 5
 """Keys that differ only in this many last bits share a page of the cell index."""
 
-# The check against particles.
-
-LARGE_ERROR = 0.02
-"""Above this, a solution warns."""
-FIRST_REFERENCE, REFERENCE_MARGIN = 0.01, 1.5
-"""The particles' first tolerance. They are refined unless the grid is that many errors away."""
-CHEAP_REFERENCE = 2e10
-"""In instructions. Particles that took more are refined only for a tolerance."""
-REFINEMENTS, AIMED_SHARE, STALLED = (1.2, 2.0), 0.9, 0.95
-"""The least and the most in a round; the share of the tolerance aimed at; an error that stays."""
-
 # The linear model.
 
-SHARE_OF_A_CELL = 0.25
-"""The least step of a guard for a linear response. A smaller one gives the same."""
-SMALL_CHANGE, SMALL_PROBABILITY, NUDGE = 0.05, 1e-5, 1e-6
-"""Steps that count as small: of an input's range; of a command; to find how a guard moves."""
-FIT_ERROR, SETTLED, RESPONSE_STEPS = 0.01, 0.002, (256, 4096)
-"""Shares of a step response's peak, and for how many steps it is followed."""
+SMALL_CHANGE = 0.05
+"""A step for a linear response, as a share of an input's range, or at least of a cell."""
+RESPONSE_STEPS = 256
+"""A step response is followed for so many steps at a time."""
 WEAK_CHANNEL = 0.25
-"""A channel's fit is judged by its own peak, or by this share of a stronger one's, if more."""
-STABILITY_MARGIN = 1e-7
-"""Between the poles and the unit circle."""
-MOST_DENSE, SPARE_EIGENVALUES, MOST_POWER, MOST_RESTARTS = 400, 4, 50, 100
-"""Cells up to which a dense solver is faster; and the settings of Arnoldi's method above that."""
-VANISHING = 1e-8
-"""An eigenvalue this small is of a motion that is over within a step, and has no sure logarithm."""
-PLAIN_READOUTS, MOST_SPANNING, EXACT = 8, 40, 1e-13
-"""With as many stored C as lie between these, a further one is first sought among their sums."""
-FEW_MATRICES = 20
-"""So few seldom fill a file, and are not worth a trial of its size."""
-
-# Rounding.
-
-ROUNDING = 1e-9
-"""The share of a cell that counts as none."""
-BEYOND = 1e-7
-"""In half cells. So far past a guard, the opposite guard on the same surface does not hold."""
-NO_TIME = 1e-7
-"""Hours. A stay that is shorter is none."""
-TINY = 1e-150
-"""Stands for zero in a divisor, and its square is still a number."""
+"""A channel is judged by its own peak, or by this share of a stronger one's, if that is more."""
+RESPONSE_ERROR = 0.2
+"""A linear response that is further from the particles' warns. Half as much does in its gain."""
+MOST_DENSE = 400
+"""Cells up to which a dense solver finds eigenvalues faster."""
+MOST_POWER = 50
+"""Of G in Arnoldi's method, and half of the restarts that it may take."""
 
 # Limits, which docs/method.md and docs/matrices.md list.
 
-MOST_STATES, MOST_DWELL_TIMES = 3, 4
-MOST_CLUSTERS, MOST_CHOSEN_CLUSTERS = 5000, 512
-MOST_CELLS, MOST_STEPS = 12_000_000, 20_000_000
-MOST_ENTRIES, MOST_MULTIPLIED = 150_000_000, 40_000_000
-"""Of one matrix, and of a product that is multiplied out."""
-MOST_SUBSTEPS, MOST_STALLS, MOST_SWITCHES_AT_ONCE = 20_000, 50, 1000
-"""Along one characteristic in one step. More mean a stiff flow, or switching without end."""
+MOST_STATES = 3
+MOST_DWELL_TIMES = 4
+MOST_CLUSTERS = 5000
+MOST_CELLS = 12_000_000
+MOST_STEPS = 20_000_000
+MOST_ENTRIES = 150_000_000
+"""Of one matrix."""
+MOST_KEPT = 60_000_000
+"""Entries of the matrices that are kept for reuse, or of a product that is multiplied out."""
+MOST_NUMBERS = 100_000_000
+"""In an exported file. That is about 1.2 GB, which a .mat file can still hold."""
+MOST_ORDER = 120
+"""The states of a linear response, or the eigenvalues that may be asked for."""
+MOST_SUBSTEPS = 20_000
+"""Along one characteristic in one step. More mean a stiff flow."""
+MOST_STALLS = 50
+"""Switches in a row that take no time. More mean switching without end."""
 MOST_TERMS = 32
 """A product that would multiply out to more terms is not split into coefficients."""
-MOST_NUMBERS, MOST_FILE_STEPS = 100_000_000, 1_000_000
-"""In an exported file. That is about 1.2 GB, which a .mat file can still hold."""
-MOST_ORDER, MOST_EIGENVALUES = 120, 100

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 from math import ceil
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from hybridagg.grid.constants import MOST_MULTIPLIED, SAFE_COURANT
-from hybridagg.kernel.threads import in_threads
+from hybridagg.grid.constants import MOST_KEPT, SAFE_COURANT
 
 
 class Operator(Protocol):
@@ -62,26 +60,6 @@ class Sum:
         return Sum(tuple((weight, operator.T) for weight, operator in self.terms))
 
 
-@dataclass(frozen=True)
-class RowBlocks:
-    """A sparse matrix whose rows are shared out among threads."""
-
-    whole: Any
-    """It is kept so that no other matrix takes its identity in a cache."""
-    blocks: list[Any]
-
-    @classmethod
-    def of(cls, matrix: Any, threads: int) -> Operator:
-        if not sparse.issparse(matrix):
-            return cast(Operator, matrix)
-        rows = sparse.csr_array(matrix)
-        cuts = rows.indptr.searchsorted(np.linspace(0, rows.nnz, threads + 1)[1:-1])
-        return cls(matrix, [rows[a:b] for a, b in pairwise([0, *cuts, rows.shape[0]])])
-
-    def __matmul__(self, q: Any) -> Any:
-        return np.concatenate(in_threads(lambda block: block @ q, self.blocks))
-
-
 def map_matrices(operator: Any, change: Callable[[Any], Operator]) -> Operator:
     """The operator with each of its innermost parts changed, and each only once."""
     made: dict[int, Operator] = {}
@@ -125,7 +103,7 @@ def multiply_out(operator: Operator, size: int) -> Any:
     if is_sparse(operator):
         identity = sparse.eye_array(size, format="csc")
         trial = identity[:, np.linspace(0, size - 1, min(size, 64)).astype(int)]
-        if (operator @ trial).nnz * size <= MOST_MULTIPLIED * trial.shape[1]:
+        if (operator @ trial).nnz * size <= MOST_KEPT * trial.shape[1]:
             return sparse.csr_array(operator @ identity)
     whole: Any = operator
     return LinearOperator(

@@ -10,7 +10,8 @@ from hybridagg.kernel.lanes import Lane, flatten, refill
 
 NONE, ANY = -1.0, -2.0
 """In place of a transition's index."""
-GROUPS = 4
+GROUPS, FIRST_ARRIVING = 4, 2
+"""Of the sums. The population has the first two, and the arrivals the others."""
 LONG_AGO = 1e9
 """Hours. The dwell of a particle that no lock holds."""
 

@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -14,27 +13,23 @@ from hybridagg.files.wording import counted
 from hybridagg.grid.assembly.assembly import Assembly, relevant
 from hybridagg.grid.assembly.inflow import Inflow
 from hybridagg.grid.assembly.readout import cell_outputs
+from hybridagg.grid.clustering.input_samples import Inputs
 from hybridagg.grid.constants import (
-    EXACT,
-    FEW_MATRICES,
-    MOST_FILE_STEPS,
+    FEW_VALUES,
+    MOST_INTERVALS,
     MOST_NUMBERS,
-    MOST_SPANNING,
-    PLAIN_READOUTS,
+    MOST_STEPS,
+    NEGLIGIBLE,
 )
-from hybridagg.grid.mesh.cells import Cells
 from hybridagg.grid.operators import Product, is_sparse, multiply_out
-from hybridagg.grid.resolution.discretisation import Discretisation
-from hybridagg.grid.resolution.input_samples import Inputs
 from hybridagg.grid.scheme import RateScheme
-from hybridagg.grid.stepper import first_density
 from hybridagg.linear.labels import counting_rows, label_cells, row_names
 from hybridagg.linear.unrolling import Step, Term, generator_of, unroll
 from hybridagg.progress import progress
 from hybridagg.scenario.scenario import Scenario
-from hybridagg.warning_capture import held_warnings
 
 FORMAT = 1
+_LABELS = "mode", "locked", "cluster", "centre", "width"
 
 
 def _too_large(what: str) -> InputError:
@@ -56,27 +51,10 @@ class _Room:
 
 
 def check_steps(scenario: Scenario, time_step: float | None) -> None:
-    if scenario.duration / min(time_step or np.inf, scenario.output_step) > MOST_FILE_STEPS:
-        cause = f"The scenario has more steps than the limit of {MOST_FILE_STEPS:,} for a file"
+    most = MOST_STEPS // 20  # Unlike a run, a file keeps a record of each step in memory.
+    if scenario.duration / min(time_step or np.inf, scenario.output_step) > most:
+        cause = f"The scenario has more steps than the limit of {most:,} for a file"
         raise InputError(cause, "Shorten the duration, or lengthen the steps", scenario.file)
-
-
-def check_size(grid: Discretisation) -> None:
-    """Refuses, before the long search for cells, what would not fit on those of time 0 alone."""
-    check_steps(grid.scenario, grid.time_step)
-    if len(_kinds(unroll(Assembly(grid, Cells(grid.mesh)), None).steps)) <= FEW_MATRICES:
-        return
-    with held_warnings():  # The search for cells gives them again.
-        keys = np.sort(first_density(grid)[0].cells.keys)
-    if not len(keys):
-        return
-    assembly, room = Assembly(grid, Cells(grid.mesh, keys, fixed=True)), _Room()
-    steps = unroll(assembly, None).steps
-    moving = _kinds(steps)
-    for kind, count in Counter(moving.values()).items():
-        step = next(step for step in steps if (step.dt > 0) == kind)
-        name, matrix, _ = _matrix(assembly, step, step.terms[0])
-        room.take(count * matrix.nnz, f"{counted(len(moving), 'matrix', 'matrices')} {name}")
 
 
 def _kinds(steps: Sequence[Step]) -> dict[Hashable, bool]:
@@ -111,7 +89,7 @@ def gather(assembly: Assembly, inflow: Inflow | None, start: Floats) -> dict[str
         "modes": tuple(mode.name for mode in load.modes),
         "states": tuple(state.name for state in load.states),
         "state_units": tuple(state.unit or "" for state in load.states),
-        **{f"cell_{item.name}": getattr(labels, item.name) for item in fields(labels)},
+        **{f"cell_{name}": getattr(labels, name) for name in _LABELS},
     }
     room.take(sum(matrix.nnz for matrix in contents["B"]), "The matrices of the commands")
     return contents
@@ -172,12 +150,12 @@ def _readouts(assembly: Assembly, rows: Sequence[Inputs], room: _Room) -> dict[s
         for key, inputs in distinct.items():
             outputs = cell_outputs(grid.field(inputs), keys)
             if span is None or (weights := span.weights(outputs)) is None:
-                alike = len(distinct) - len(found) if len(kept) > MOST_SPANNING else 1
+                alike = len(distinct) - len(found) if len(kept) > MOST_INTERVALS else 1
                 numbers = outputs.size + counts.size + len(rows)
                 room.take(numbers, f"{counted(len(distinct), 'matrix', 'matrices')} C", times=alike)
                 weights = np.append(np.zeros(len(kept)), 1)
                 kept.append(outputs)
-                span = _Span(kept) if PLAIN_READOUTS <= len(kept) <= MOST_SPANNING else None
+                span = _Span(kept) if FEW_VALUES <= len(kept) <= MOST_INTERVALS else None
             found[key] = weights
             update(len(found))
     table = np.zeros((len(rows), len(kept)))
@@ -195,7 +173,7 @@ class _Span:
         self._scale = 1 / np.where(size > 0, size, 1)[:, None]
         self._origin, *others = ((table * self._scale).ravel() for table in tables)
         self._basis = np.transpose(others - self._origin)
-        self._inverse = np.linalg.pinv(self._basis, EXACT)
+        self._inverse = np.linalg.pinv(self._basis, NEGLIGIBLE)
 
     def weights(self, table: Floats) -> Floats | None:
         """None unless they give the table to rounding."""
@@ -204,7 +182,7 @@ class _Span:
         weights += self._inverse @ (wanted - self._basis @ weights)
         missed = np.abs(self._basis @ weights - wanted).max(initial=0)
         # Large weights would magnify the rounding errors of whoever reads the file.
-        if missed > EXACT or np.abs(weights).sum() > 1000:
+        if missed > NEGLIGIBLE or np.abs(weights).sum() > 1000:
             return None
         return np.append(1 - weights.sum(), weights)
 

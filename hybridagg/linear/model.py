@@ -1,41 +1,47 @@
 """The density model as matrices: q(k+1) = G q(k) + d(k), y(k) = C q(k)."""
 
+import math
 import os
+import pickle
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from hybridagg.arrays import Floats
+from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.documents import Section
 from hybridagg.files.matrices import check_matrix_file, write_matrices
-from hybridagg.files.quantities import to_hours, to_number
+from hybridagg.files.quantities import to_hours
 from hybridagg.files.wording import time_text
 from hybridagg.grid.assembly.assembly import Assembly
 from hybridagg.grid.assembly.inflow import Inflow
 from hybridagg.grid.assembly.readout import cell_outputs
 from hybridagg.grid.assembly.steady import steady_state
-from hybridagg.grid.building import Grids, errors_in
-from hybridagg.grid.checking import checked_error
-from hybridagg.grid.constants import MOST_EIGENVALUES, MOST_STEPS
+from hybridagg.grid.building import choose, fix_cells, warn_if_large, working_on
+from hybridagg.grid.constants import MOST_ORDER, MOST_STEPS
+from hybridagg.grid.mesh.cells import Cells
 from hybridagg.grid.operators import Operator, Product, multiply_out
-from hybridagg.grid.resolution.input_samples import Bounds
+from hybridagg.grid.resolution.discretisation import Discretisation
 from hybridagg.grid.scheme import RateScheme, Scheme
+from hybridagg.grid.search.choice import choose_for_model
 from hybridagg.grid.stepper import DensityStepper
+from hybridagg.linear.binning import Binning, PerCell
 from hybridagg.linear.export import gather
 from hybridagg.linear.labels import Labels, counting_rows, label_cells, row_names
 from hybridagg.linear.response import linear_response
 from hybridagg.linear.spectrum import slowest_eigenvalues
 from hybridagg.linear.unrolling import arrivals_over, generator_of
+from hybridagg.linear.validation import error_on, error_on_unseen
+from hybridagg.load.pickling import dumps
 from hybridagg.plugins import load_scheme, scheme_names
-from hybridagg.scenario import timeline
 from hybridagg.scenario.keys import whole_number
 from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.stepping import ROUND_OFF, Stepper, plain, read_inputs
 
-GivenInputs = Mapping[str, float | str] | None
+GivenInputs = Mapping[str, Any] | None
 
 
 class Model:
@@ -50,9 +56,14 @@ class Model:
         self.scenario, self.scheme = self._grid.scenario, self._grid.scheme
         self.start = start
         """q at time 0: the units in each cell, of shape (cells,)."""
+        self._error: float | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The matrices are made again when they are asked for."""
+        return _unpickled, (dumps(self._grid), self._assembly.cells.keys, self.start, self._error)
 
     def __repr__(self) -> str:
-        size = f"clusters={self._grid.cluster_count}, cells={len(self.start)}"
+        size = f"clusters={len(self._grid.clustering)}, cells={len(self.start)}"
         return f"Model({self.scenario.name!r}, scheme={self.scheme.name!r}, {size})"
 
     @property
@@ -60,13 +71,48 @@ class Model:
         """The names of C's rows: the outputs, the units in each mode, and the sum of each state."""
         return row_names(self.scenario.load)
 
-    @cached_property
+    @property
     def estimated_error(self) -> float:
-        """Of the model's run of its scenario, as a share of the mean power.
+        """Against particles, as a share of the mean power. It warns above 2%.
 
-        It is measured against particles when it is first asked for, and warns above 2%.
+        It is the larger of the errors on the model's scenario, and on random inputs and broadcasts
+        that the cells were not fitted to. After `check=False` it is measured when first asked for.
         """
-        return checked_error(self.scenario, timeline.run(self.scenario, self.stepper()))
+        if self._error is None:
+            self._validate(self.error_on(self.scenario))
+        assert self._error is not None
+        return self._error
+
+    def _validate(self, on_scenario: float) -> None:
+        unseen, against = error_on_unseen(self._assembly, self.start), "particles"
+        self._error = max(on_scenario, unseen)
+        against += " under random inputs and broadcasts" * (unseen > on_scenario)
+        warn_if_large(self.scenario, self._error, against)
+
+    def error_on(self, scenario: Scenario | str | os.PathLike[str]) -> float:
+        """The error against particles under a scenario's inputs and commands, for its duration.
+
+        It is the root mean square over the rows, as a share of the mean power. The units are the
+        model's own, and begin as in its scenario, but under the other's first inputs.
+        """
+        return error_on(self._assembly, self.start, scenario, self._inputs)
+
+    def density(self, stepper: Stepper) -> Floats:
+        """The q of any stepper's present units, of shape (cells,). Each counts in its own cell.
+
+        A unit belongs to the cluster of the model's unit that behaves most like it.
+        """
+        return self._binning.density(stepper)
+
+    def per_cell(self, p: Any) -> PerCell:
+        """A probability for each cell, as a command's value for any stepper's `apply`.
+
+            plant.apply(commands={"switch_off": model.per_cell(p)})
+
+        Each unit answers with the probability of its cell. On the model, q becomes
+        q + (B - I) (p * q).
+        """
+        return PerCell(self._binning, p)
 
     @cached_property
     def cells(self) -> Labels:
@@ -129,7 +175,9 @@ class Model:
         if self._inflow is None:
             return np.zeros(len(self.start))
         last = self._inputs(next_inputs) if next_inputs else held
-        return arrivals_over(self._assembly, self._inflow, to_hours(time, 1), hours, held, last)
+        return arrivals_over(
+            self._assembly, self._inflow, to_hours(plain(time), 1), hours, held, last
+        )
 
     def steady_state(self, inputs: GivenInputs = None, dt: float | str | None = None) -> Floats:
         """The q to which the first population comes if the inputs are held and none arrive."""
@@ -140,9 +188,11 @@ class Model:
         self, count: int = 6, inputs: GivenInputs = None, dt: float | str | None = None
     ) -> Any:
         """Up to `count` of log(G) / dt, per hour and slowest first, without the zeros."""
-        count = whole_number(Section({"count": count}, ""), "count", 1, MOST_EIGENVALUES)
+        count = whole_number(Section({"count": count}, ""), "count", 1, MOST_ORDER)
         step, hours = Product((self.step(inputs, dt), self.switching(inputs))), self._hours(dt)
-        return slowest_eigenvalues(step, self.cells.cluster, hours, self._grid.period, count)
+        return slowest_eigenvalues(
+            step, self.cells.cluster, hours, self._grid.measured.period, count
+        )
 
     def linear_response(
         self,
@@ -172,7 +222,7 @@ class Model:
         """Write the matrices of the whole scenario to a .npz or a .mat file."""
         check_matrix_file(path)
         require_matrices(self.scheme)
-        with errors_in(self.scenario):
+        with working_on(self.scenario):
             contents = gather(self._assembly, self._inflow, self.start)
         write_matrices(path, contents)
 
@@ -181,11 +231,15 @@ class Model:
         return DensityStepper(self._assembly, self.start.copy())
 
     @cached_property
+    def _binning(self) -> Binning:
+        return Binning(self._assembly)
+
+    @cached_property
     def _inflow(self) -> Inflow | None:
         return Inflow(self._grid) if self._grid.has_arrivals else None
 
     def _hours(self, dt: float | str | None) -> float:
-        hours = self.scenario.output_step if dt is None else to_hours(dt, 1)
+        hours = self.scenario.output_step if dt is None else to_hours(plain(dt), 1)
         if not 0 < hours <= MOST_STEPS * self._grid.time_step:
             cause = f"A step of {time_text(hours)} is not usable"
             raise InputError(cause, 'Give a time such as "1 min"')
@@ -193,12 +247,12 @@ class Model:
 
     def _inputs(self, given: GivenInputs) -> dict[str, float]:
         inputs = self.scenario.inputs_at(0)
-        for name, value in (given or {}).items():
-            inputs[name] = _input_value(self.scenario, name, value)
-            low, high = self._grid.inputs.values(name)[[0, -1]]
-            if not low - 1e-6 <= inputs[name] <= high + 1e-6:
+        for name, value in read_inputs(self.scenario.load, given).items():
+            low, high = self._grid.measured.inputs.values(name)[[0, -1]].tolist()
+            inputs[name] = min(max(value, low), high)
+            if not math.isclose(inputs[name], value, rel_tol=ROUND_OFF, abs_tol=ROUND_OFF):
                 raise InputError(
-                    f"The cells cover {name} from {low:g} to {high:g}, not {inputs[name]:g}",
+                    f"The cells cover {name} from {low:g} to {high:g}, not {value:g}",
                     f"Assemble it with wider bounds, as in bounds={{'{name}': (low, high)}}",
                 )
         return inputs
@@ -221,21 +275,29 @@ def use_a_linear_scheme(kind: type = Scheme) -> str:
     return f"Use one of: {', '.join(able)}"
 
 
-def _input_value(scenario: Scenario, name: str, value: float | str) -> float:
-    units = {item.name: item.unit for item in scenario.load.inputs}
-    if name not in units:
-        raise InputError(f"The load has no input '{name}'", suggest(name, units))
-    return to_number(value, units[name])
+def _unpickled(pickled: bytes, keys: Integers, start: Floats, error: float | None) -> Model:
+    grid: Discretisation = pickle.loads(pickled)
+    model = Model(Assembly(grid, Cells(grid.mesh, keys, fixed=True)), start)
+    model._error = error
+    return model
 
 
 def build_model(
     scenario: Scenario,
     scheme: Scheme,
     bounds: Mapping[str, tuple[float | str, float | str]] | None = None,
-    refinement: float = 1.0,
+    *,
+    quick: bool = False,
 ) -> Model:
-    limits: Bounds = {
-        name: (_input_value(scenario, name, low), _input_value(scenario, name, high))
-        for name, (low, high) in (bounds or {}).items()
-    }
-    return Model(*Grids(scenario, scheme, limits).fixed(refinement))
+    """A `quick` model is small enough for a controller or an optimiser."""
+    limits = {}
+    for name, (low, high) in (bounds or {}).items():
+        ends = [read_inputs(scenario.load, {name: end})[name] for end in (low, high)]
+        limits[name] = ends[0], ends[1]
+    choice = choose(scenario, scheme, partial(choose_for_model, quick=quick), limits)
+    model = Model(*fix_cells(choice))
+    if scenario.solver.check and choice.is_of_model and choice.truth and choice.trial:
+        model._validate(choice.truth.error_of(choice.trial.outcomes[0].table))
+    elif scenario.solver.check:
+        model._validate(model.error_on(scenario))
+    return model

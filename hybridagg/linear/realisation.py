@@ -5,6 +5,7 @@ always stable, and has the response's own gain at rest.
 """
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,13 @@ import numpy as np
 from hybridagg.arrays import Floats
 from hybridagg.errors import warn
 from hybridagg.files.wording import time_text
-from hybridagg.grid.constants import FIT_ERROR, MOST_ORDER, SETTLED, STABILITY_MARGIN, WEAK_CHANNEL
+from hybridagg.grid.constants import LARGE_ERROR, MOST_ORDER, NUDGE, SMALL_ERROR, WEAK_CHANNEL
 
 
 def has_settled(response: Floats) -> bool:
     """Whether every channel of a response, of shape (steps, ...), is still in its last third."""
     moved = np.ptp(response[-len(response) // 3 :], axis=0)
-    return bool((moved <= SETTLED * np.abs(response).max(axis=0)).all())
+    return bool((moved <= SMALL_ERROR * np.abs(response).max(axis=0)).all())
 
 
 def realise(response: Floats, order: int | None, dt: float) -> Any:
@@ -33,15 +34,21 @@ def realise(response: Floats, order: int | None, dt: float) -> Any:
     own_peak = np.maximum(peak / per_output / per_input, WEAK_CHANNEL)
     final, best = _final_value(scaled, dt), None
     sizes = [order] if order else range(1, MOST_ORDER + 1)
-    for a, c, x in _fits(scaled - final, sizes, ended=has_settled(scaled)):
+    fits = [_fits(scaled - final, sizes, ended=has_settled(scaled))]
+    # Few states may serve better on the first steps than on a late echo of the clusters.
+    for steps in (len(scaled) // part for part in (2, 4, 8, 16)):
+        if order and steps >= 2 * order:
+            fading = np.hanning(2 * steps)[steps:, None, None] * (scaled - final)[:steps]
+            fits.append(_fits(fading, sizes, ended=True))
+    for a, c, x in chain(*fits):
         missed = np.abs((final + _free_motion(a, c, x, len(scaled)) - scaled) / own_peak).max()
         if best is None or missed < best[0]:
             best = missed, a, c, x
-        if missed <= FIT_ERROR:
+        if missed <= LARGE_ERROR / 2:
             break
     assert best
     missed, a, c, x = best
-    if order is None and missed > FIT_ERROR:
+    if order is None and missed > LARGE_ERROR / 2:
         warn(
             f"The best system of order {MOST_ORDER} or less misses the step response by up to "
             f"{missed:.1%} of its peak. Larger cells or a longer dt give a simpler response."
@@ -59,7 +66,7 @@ def _final_value(response: Floats, dt: float) -> Floats:
     """The level at which the response comes to rest, or about which it still rings."""
     thirds = np.array_split(response, 3)[1:]
     before, final = (np.average(part, axis=0, weights=np.hanning(len(part))) for part in thirds)
-    if not has_settled(response) and np.abs(final - before).max() > SETTLED:
+    if not has_settled(response) and np.abs(final - before).max() > SMALL_ERROR:
         warn(
             f"The response has not settled after {time_text(len(response) * dt)}, so the "
             "system's gain at rest is uncertain. Give a longer dt."
@@ -89,7 +96,7 @@ def _fits(
         a, last = shift[:size, :size], vectors[-outputs:, :size]
         if not ended:
             a = np.linalg.lstsq(np.eye(size) - last.T @ last, a, rcond=None)[0]
-            a /= max(np.abs(np.linalg.eigvals(a)).max() + STABILITY_MARGIN, 1)
+            a /= max(np.abs(np.linalg.eigvals(a)).max() + NUDGE, 1)
         yield a, vectors[:outputs, :size], first[:size]
 
 

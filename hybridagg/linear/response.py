@@ -12,6 +12,7 @@ gain at rest.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -23,17 +24,20 @@ from hybridagg.files.documents import Section
 from hybridagg.files.quantities import to_number
 from hybridagg.grid import constants as c
 from hybridagg.grid.assembly.assembly import Assembly
+from hybridagg.grid.clustering.input_samples import Inputs
 from hybridagg.grid.operators import Product, Sum
-from hybridagg.grid.resolution.input_samples import Inputs
 from hybridagg.linear.realisation import has_settled, realise
+from hybridagg.linear.response_check import Channel, Step
 from hybridagg.progress import progress
 from hybridagg.scenario.keys import whole_number
+from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.signals import Signal
+from hybridagg.warning_capture import held_warnings
 
 if TYPE_CHECKING:
     from hybridagg.linear.model import Model
 
 Names = str | Sequence[str]
-Step = tuple[float, float]
 Change = float | Mapping[str, float] | None
 
 
@@ -57,14 +61,46 @@ def linear_response(
     if model.scenario.arrivals:
         fix = "Use a scenario with a population and no [arrivals]"
         raise InputError("With arrivals there is no steady state to depart from", fix)
-    channels = []
-    for name in names:
-        if name in inputs:
-            small, whole = _steps(assembly, inputs, name, sizes.get(name), dt)
-        else:
-            small = whole = 0, min(sizes.get(name, c.SMALL_PROBABILITY), 1)
-        channels.append(_slopes(model, inputs, name, small, whole, rows, dt))
-    return realise(_until_settled(zip(*channels, strict=True)), order, dt)
+    with held_warnings() as doubts:
+        channels, taken = [], []
+        for name in names:
+            if name in inputs:
+                small, whole = _steps(assembly, inputs, name, sizes.get(name), dt)
+            else:
+                small = whole = 0, min(sizes.get(name, c.NUDGE), 1)
+            channels.append(_slopes(model, assembly, inputs, name, small, whole, rows, dt))
+            taken.append(small)
+        response = _until_settled(zip(*channels, strict=True))
+        system = realise(response, order, dt)
+    for doubt in doubts:
+        warn(doubt)
+    if model.scenario.solver.check and not doubts:
+        gain = system.C @ np.linalg.solve(np.eye(len(system.A)) - system.A, system.B) + system.D
+        steady = _held(model.scenario, inputs, dt)
+        for k, name in enumerate(names):
+            small, wide = _measurable(assembly, inputs, name, taken[k], dt)
+            channel = Channel(steady, name, [model.rows[row] for row in rows])
+            channel.check(response[: c.RESPONSE_STEPS, :, k], small, gain[:, k], wide)
+    return system
+
+
+def _held(scenario: Scenario, inputs: Inputs, dt: float) -> Scenario:
+    signals = {name: Signal.constant(value) for name, value in inputs.items()}
+    steady = replace(scenario, inputs=signals, commands={}, start=None)
+    return replace(steady, output_step=dt, duration=c.RESPONSE_STEPS * dt)
+
+
+def _measurable(
+    assembly: Assembly, inputs: Inputs, name: str, taken: Step, dt: float
+) -> tuple[Step, Step | None]:
+    """For particles: the step that was `taken`, and one at rest, each clear of their noise."""
+    measured = assembly.grid.measured
+    if name not in inputs:
+        return (0, max(taken[1], 4 * c.SMALL_CHANGE * min(dt / measured.period, 1))), None
+    low, high = measured.inputs.ranges[name]
+    halves = max(taken[1] - taken[0], c.RARE_SHARE * (high - low)) / 2, (high - low) / 5
+    small, wide = ((max(inputs[name] - h, low), min(inputs[name] + h, high)) for h in halves)
+    return small, wide
 
 
 def _listed(given: Names, known: Sequence[str], absent: str, place: str) -> list[str]:
@@ -91,7 +127,7 @@ def _steps(
     assembly: Assembly, inputs: Inputs, name: str, change: float | None, dt: float
 ) -> tuple[Step, Step]:
     """Of an input: that which gives the transient, and that which gives the gain at rest."""
-    value, (low, high) = inputs[name], assembly.grid.inputs.values(name)[[0, -1]].tolist()
+    value, (low, high) = inputs[name], assembly.grid.measured.inputs.values(name)[[0, -1]].tolist()
     if low == high:
         raise InputError(
             f"The cells cover {name} only at {value:g}",
@@ -104,19 +140,26 @@ def _steps(
 
     if change is None and (moved := _guard_scales(assembly, inputs, name)):
         cell, cells_per_hour = moved
-        if high - low < (1 - c.ON_THE_EDGE) * cell:
+        if high - low < (1 - c.NUDGE**0.5) * cell:
             warn(
                 f"The range of {name} moves its guards by less than a cell, so the grid may "
                 f"distort the response. Assemble the model with bounds at least {cell:.2g} apart."
             )
-        return around(cell * min(max(cells_per_hour * dt, c.SHARE_OF_A_CELL), 1)), around(cell)
+        return around(cell * min(max(cells_per_hour * dt, c.SMALL_CHANGE), 1)), around(cell)
     half = change or c.SMALL_CHANGE * (high - low)
     step = max(value - half, low), min(value + half, high)
     return step, step
 
 
 def _slopes(
-    model: Model, inputs: Inputs, name: str, step: Step, whole: Step, rows: list[int], dt: float
+    model: Model,
+    assembly: Assembly,
+    inputs: Inputs,
+    name: str,
+    step: Step,
+    whole: Step,
+    rows: list[int],
+    dt: float,
 ) -> Iterator[Floats]:
     """Step by step, the change in some rows of C for a unit change of an input or a command."""
 
@@ -125,31 +168,27 @@ def _slopes(
         below, above = (model.output_matrix(at) @ model.steady_state(at, dt) for at in (low, high))
         return np.asarray((above - below)[rows] / (ends[1] - ends[0]))
 
+    def outputs(value: float) -> Iterator[Floats]:
+        """Once an input has this value, or a command this probability at every step."""
+        held = {**inputs, name: value} if name in inputs else inputs
+        motion, readout, told = model.step(held, dt), model.output_matrix(held)[rows], Product()
+        if name not in inputs:
+            told = Product((Sum(((1 - value, told), (value, model.command(name, held)))),))
+        q = assembly.switching(held, inputs) @ steady
+        while True:
+            q = told @ q
+            yield np.einsum("rc,c->r", readout, q)
+            q = motion @ q
+
     steady, bias = model.steady_state(inputs, dt), 0 if step == whole else gain(step) - gain(whole)
-    below, above = (_outputs(model, steady, inputs, name, end, rows, dt) for end in step)
-    for k, (low, high) in enumerate(zip(below, above, strict=True)):
+    for k, (low, high) in enumerate(zip(*map(outputs, step), strict=True)):
         yield (high - low) / (step[1] - step[0]) - bias * (k > 0)
-
-
-def _outputs(
-    model: Model, q: Floats, inputs: Inputs, name: str, value: float, rows: list[int], dt: float
-) -> Iterator[Floats]:
-    """Step by step, once an input has this value, or a command this probability at every step."""
-    held = {**inputs, name: value} if name in inputs else inputs
-    step, readout, told = model.step(held, dt), model.output_matrix(held)[rows], Product()
-    if name not in inputs:
-        told = Product((Sum(((1 - value, told), (value, model.command(name, held)))),))
-    q = model.switching(held) @ q
-    while True:
-        q = told @ q
-        yield np.einsum("rc,c->r", readout, q)
-        q = step @ q
 
 
 def _until_settled(steps: Iterator[Sequence[Floats]]) -> Floats:
     """Of shape (steps, outputs, inputs)."""
     response: list[Sequence[Floats]] = []
-    fewest, most = c.RESPONSE_STEPS
+    fewest, most = c.RESPONSE_STEPS, c.MANY_POINTS
     with progress(most, "Following a step") as update:
         while len(response) < most and not (response and has_settled(np.array(response))):
             response += islice(steps, fewest)

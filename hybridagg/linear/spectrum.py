@@ -11,10 +11,8 @@ from hybridagg.errors import warn
 from hybridagg.grid.constants import (
     MOST_DENSE,
     MOST_POWER,
-    MOST_RESTARTS,
+    NUDGE,
     ROUNDING,
-    SPARE_EIGENVALUES,
-    VANISHING,
 )
 from hybridagg.grid.operators import Operator, Product, map_matrices
 from hybridagg.progress import progress
@@ -38,7 +36,7 @@ def slowest_eigenvalues(
 
 
 def _are_transient(values: Any) -> Any:
-    return (np.abs(values - 1) > ROUNDING) & (np.abs(values) > VANISHING)
+    return (np.abs(values - 1) > ROUNDING) & (np.abs(values) > NUDGE)
 
 
 def _largest(block: Operator, size: int, power: int, count: int) -> Any:
@@ -47,21 +45,22 @@ def _largest(block: Operator, size: int, power: int, count: int) -> Any:
     if size <= MOST_DENSE:
         return np.linalg.eigvals(block @ np.eye(size))
     # Those of one step crowd along the unit circle, and a power of it draws them apart.
-    repeated, wanted = Product((block,) * power), count + SPARE_EIGENVALUES
+    # A few more than are asked for leave room for the steady state and for the mate of a pair.
+    repeated, wanted = Product((block,) * power), count + 4
     operator = LinearOperator((size, size), lambda q: repeated @ q.ravel(), dtype=float)
     start = np.random.default_rng(0).random(size)
     while True:
         try:
             powers, vectors = eigs(
-                operator, wanted, v0=start, ncv=2 * wanted + 20, maxiter=MOST_RESTARTS, tol=1e-11
+                operator, wanted, v0=start, ncv=2 * wanted + 20, maxiter=2 * MOST_POWER, tol=1e-11
             )
         except ArpackNoConvergence as error:
             warn("Not all eigenvalues of a cluster converged, so some slow ones may be missing.")
             powers, vectors = error.eigenvalues, error.eigenvectors
-        values = _of_one_step(block, vectors[:, np.abs(powers) > VANISHING])
+        values = _of_one_step(block, vectors[:, np.abs(powers) > NUDGE])
         # Where units come to rest, each cell is a steady state, and they crowd out the others.
         steady = np.count_nonzero(~_are_transient(values))
-        if steady < SPARE_EIGENVALUES or wanted - steady >= count or 4 * wanted + 20 >= size:
+        if wanted - steady >= count or 4 * wanted + 20 >= size:
             return values
         wanted *= 2
 

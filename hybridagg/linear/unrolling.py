@@ -17,8 +17,8 @@ from scipy import sparse
 from hybridagg.arrays import Floats
 from hybridagg.grid.assembly.assembly import Assembly, relevant
 from hybridagg.grid.assembly.inflow import Inflow
+from hybridagg.grid.clustering.input_samples import Inputs
 from hybridagg.grid.operators import add
-from hybridagg.grid.resolution.input_samples import Inputs
 from hybridagg.grid.scheme import RateScheme, Semidiscrete
 from hybridagg.scenario.timeline import intervals
 
@@ -57,9 +57,10 @@ def unroll(assembly: Assembly, inflow: Inflow | None) -> Unrolled:
 
     def change(time: float, values: Inputs) -> None:
         nonlocal inputs
-        before, inputs, names = inputs, inputs | dict(values), grid.system.switching_names
+        before, inputs, names = inputs, inputs | dict(values), grid.system.switching.names
         if relevant(before, names) != relevant(inputs, names):
-            term = Term(1, ("S", *relevant(inputs, names)), partial(_switching, assembly, inputs))
+            key = "S", *relevant(before, names), *relevant(inputs, names)
+            term = Term(1, key, partial(_switching, assembly, before, inputs))
             again = (
                 partial(_readmitted, assembly, newcomers, time, before, inputs)
                 if newcomers
@@ -108,26 +109,26 @@ def generator_of(assembly: Assembly, inputs: Inputs) -> Any:
     return grid.scheme.generator(Semidiscrete(rates, grid.field(inputs), assembly.cells))
 
 
-def _switching(assembly: Assembly, inputs: Inputs) -> Any:
-    return assembly.switching(inputs).matrix()
+def _switching(assembly: Assembly, old: Inputs, new: Inputs) -> Any:
+    return assembly.switching(new, old).matrix()
 
 
 def _readmitted(assembly: Assembly, inflow: Inflow, time: float, old: Inputs, new: Inputs) -> Any:
     """What puts those who have just arrived where the new inputs would have put them."""
     none = np.zeros(len(assembly.cells))
     before, after = (add(none, inflow.at(assembly, inputs, time)) for inputs in (old, new))
-    return after - _switching(assembly, new) @ before
+    return after - _switching(assembly, old, new) @ before
 
 
 def _motion(assembly: Assembly, inputs: Inputs, dt: float) -> list[Term]:
     grid, system = assembly.grid, assembly.grid.system
     terms: list[tuple[float, Inputs]] = [(1, inputs)]
     # Only then is a step linear in the matrices that the engine interpolates.
-    if not isinstance(grid.scheme, RateScheme) and system.stochastic_names.isdisjoint(
+    if not isinstance(grid.scheme, RateScheme) and system.stochastic.names.isdisjoint(
         grid.interpolation.levels
     ):
-        terms = grid.interpolation(inputs, system.transport_names)
-    names = system.transport_names | system.stochastic_names
+        terms = grid.interpolation(inputs, system.transport.names)
+    names = system.transport.names | system.stochastic.names
     return [
         Term(weight, ("G", round(dt, 12), *relevant(own, names)), partial(assembly.step, own, dt))
         for weight, own in terms
@@ -136,10 +137,8 @@ def _motion(assembly: Assembly, inputs: Inputs, dt: float) -> list[Term]:
 
 def _broadcast(assembly: Assembly, chances: Mapping[str, float], inputs: Inputs) -> Iterator[Term]:
     """One term for each set of commands that a unit may be told to obey."""
-    system = assembly.grid.system
     sent = [name for name in assembly.grid.scenario.load.commands if chances.get(name)]
-    switches = [switch for phase in system.phases for switch in phase.commands]
-    names = system.switching_names.union(*(s.region.holds.names | s.reset.names for s in switches))
+    names = assembly.grid.system.commanding.names
     for heard in product((False, True), repeat=len(sent)):
         shares = (chances[c] if own else 1 - chances[c] for c, own in zip(sent, heard, strict=True))
         told = tuple(compress(sent, heard))

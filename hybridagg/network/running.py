@@ -28,7 +28,7 @@ from hybridagg.particles.replicates import (
 from hybridagg.preparing import Overrides, prepare
 from hybridagg.results.portfolio import power_columns
 from hybridagg.results.solution import Solution
-from hybridagg.runs import PARTICLES, UNITS, ParticleScheme, begin_density, begin_units, grid_error
+from hybridagg.runs import PARTICLES, UNITS, ParticleScheme, Rival, begin_density, begin_units
 from hybridagg.scenario.portfolio import errors_within
 from hybridagg.scenario.scenario import POWER, Scenario, with_tables
 
@@ -107,13 +107,20 @@ def _member(
     if isinstance(scheme, ParticleScheme):
         return _member_of_particles(placed, scenario)
     _refuse_tolerance(options)
-    begin = partial(begin_density, scheme=scheme) if scheme else partial(begin_units, copies=copies)
+    choice = None
+    if scheme and not isinstance(scheme, Rival):
+        from hybridagg.grid import building
+
+        choice = building.choose(scenario, scheme)
+    begin = partial(begin_density, scheme=scheme, resolution=choice.resolution if choice else None)
+    begin = begin if scheme else partial(begin_units, copies=copies)
     details = {} if scheme else {"seed": scenario.solver.seed or 0, "copies": copies}
     solution = Solution(scenario, scheme.name if scheme else UNITS, {}, {}, details)
     stepper = begin(scenario)
     unmoved = stepper.copy() if placed.senses and not scheme else None
     alone = record(placed, scenario, stepper)
-    solution = replace(solution, estimated_error=grid_error(scenario, scheme, alone.table))
+    if choice:
+        solution = replace(solution, estimated_error=building.checked_error(choice, alone.table))
     if not placed.senses:
         return _Member(alone, alone, replace(solution, restart=partial(begin, scenario)))
     first = unmoved or begin(foreseeing(placed, scenario))

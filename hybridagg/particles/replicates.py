@@ -151,7 +151,11 @@ def batch(scenario: Scenario, request: int, *numbers: int) -> Ensemble:
 
 
 def estimate(
-    scenario: Scenario, most_work: float | None = None, *, for_stepper: bool = False
+    scenario: Scenario,
+    most_work: float | None = None,
+    *,
+    for_stepper: bool = False,
+    draw: Callable[[Scenario, int, int], Ensemble] = batch,
 ) -> Estimate:
     """Run batches until the error is within the tolerance, or a limit is reached.
 
@@ -166,12 +170,12 @@ def estimate(
     with held_warnings() as messages:  # Each batch would repeat them.
         while wanted >= 1:
             request = _request(wanted)
-            ensemble = batch(scenario, request, len(total.requests))
+            ensemble = draw(scenario, request, len(total.requests))
             while not total.requests and request > SMALLEST_BATCH:
                 if (fits := most_work / _expected_work(scenario, ensemble, quiet)) >= 1:
                     break
                 request = _request(0.95 * min(request, fits * len(ensemble)))
-                ensemble = batch(scenario, request, 0)
+                ensemble = draw(scenario, request, 0)
             with progress(1, "Running") as update:
                 report = _overall(update, sum(total.requests), request, wanted)
                 run = play(scenario, ensemble, report, quiet * ensemble.on_cycles)

@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
+from hybridagg.kernel.particles import FIRST_ARRIVING, GROUPS
 from hybridagg.particles.ensemble import Ensemble, join, make_ensemble
 from hybridagg.particles.rows import RowSampler
 from hybridagg.particles.steady import has_cycles, steady_start
@@ -58,7 +59,8 @@ def draw_batch(scenario: Scenario, size: int, rng: np.random.Generator) -> Ensem
     if isinstance(arrivals := scenario.arrivals, LoggedArrivals):
         cohorts.append(_logged(scenario, arrivals, size, rng))
     elif isinstance(arrivals, RateArrivals | CountedArrivals):
-        cohorts += [_arriving(scenario, arrivals, size // 2, group, rng) for group in (2, 3)]
+        groups = range(FIRST_ARRIVING, GROUPS)
+        cohorts += [_arriving(scenario, arrivals, size // 2, group, rng) for group in groups]
     return join(scenario, cohorts)
 
 
@@ -208,7 +210,7 @@ def _logged(
     units = replace(units, time=log.time[rows[unit]])
     ensemble = make_ensemble(scenario, units, log.mode, STEP_TOLERANCE)
     ensemble.seed(rng)
-    return layout.label(ensemble, order, 2)
+    return layout.label(ensemble, order, FIRST_ARRIVING)
 
 
 def _arriving(

@@ -1,16 +1,14 @@
 """An ensemble as a `Stepper`, for callers that decide the inputs as they go."""
 
 import copy
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.errors import InputError
 from hybridagg.files.wording import counted, time_text
-from hybridagg.kernel.particles import Particles
+from hybridagg.kernel.particles import FIRST_ARRIVING, Particles
 from hybridagg.kernel.program import Totals
 from hybridagg.particles import columns
 from hybridagg.particles.ensemble import Ensemble
@@ -20,7 +18,7 @@ from hybridagg.scenario.assumptions import warn_broken
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.snapshot import Snapshot
-from hybridagg.scenario.stepping import check_signals
+from hybridagg.scenario.stepping import Signals, Targeted, read_commands, read_inputs, read_step
 
 
 class _View(NamedTuple):
@@ -48,6 +46,8 @@ class ParticleStepper:
         """Segments that are yet to be run. One call for several saves a pass over the particles."""
         self._unsettled = False
         """Whether the switches that the latest inputs cause are yet to be queued."""
+        self._targeted = 0
+        """How many broadcasts have had a probability for each cell."""
         self._view: _View | None = None
         self._sums: Floats | None = None
         self.longest_step = longest_hold(scenario, ensemble.spread().values(self._inputs))
@@ -91,18 +91,34 @@ class ParticleStepper:
         ensemble = self._ensemble.copy()
         return ensemble, ensemble.run(np.vstack([*self._catch_up(), last]), **options)
 
-    def apply(
-        self, inputs: Mapping[str, float] | None = None, commands: Mapping[str, float] | None = None
-    ) -> None:
+    def apply(self, inputs: Signals = None, commands: Signals = None) -> None:
         """Now: change some inputs, then broadcast commands, with the switching that each causes.
 
         Commands that are given together are one broadcast, to which a unit answers at most once.
         """
-        inputs, commands = inputs or {}, commands or {}
-        check_signals(self._load, inputs, commands)
-        changed = {n: v for n, v in inputs.items() if v != self._inputs[n] or n in self._slopes}
-        if changed or any(commands.values()):
-            self._change(changed, {}, commands)
+        given, sent = read_inputs(self._load, inputs), read_commands(self._load, commands)
+        changed = {n: v for n, v in given.items() if v != self._inputs[n] or n in self._slopes}
+        uniform = {name: chance for name, chance in sent.items() if isinstance(chance, float)}
+        if len(uniform) < len(sent):
+            self._change(changed, {}, {})
+            self._target(sent)
+        elif changed or uniform:
+            self._change(changed, {}, uniform)
+
+    def _target(self, sent: Mapping[str, float | Targeted]) -> None:
+        """The kernel knows one chance for all, so who hears what is drawn here."""
+        ensemble, firings = self._now().ensemble.copy(), self._now().firings
+        present = np.flatnonzero(ensemble.particles.time <= self.time + INSTANT)
+        self._targeted += 1
+        rng = np.random.default_rng([self._scenario.solver.seed or 0, self._targeted])
+        chances = (c if isinstance(c, float) else c.chances(self) for c in sent.values())
+        heard = np.array([rng.random(len(present)) < chance for chance in chances])
+        for commands in np.unique(heard[:, heard.any(axis=0)], axis=1).T:
+            which = present[(commands == heard.T).all(axis=1)]
+            told, certain = ensemble.take(which), dict(zip(sent, 1.0 * commands, strict=True))
+            firings = firings + told.run(self._instant(0.0, certain), counting=1).firings
+            ensemble.particles.put(which, told.particles)
+        self._ensemble, self._firings, self._view, self._sums = ensemble, firings, None, None
 
     def ramp(self, inputs: Mapping[str, float], slopes: Mapping[str, float]) -> None:
         """Let inputs that ramp in the scenario go on from these values, at slopes per hour."""
@@ -118,10 +134,9 @@ class ParticleStepper:
         self._queue += (self._instant(0.0, chances),) * (not self._unsettled)
         self._view = self._sums = None
 
-    def advance(self, dt: float) -> None:
+    def advance(self, dt: float | str) -> None:
         """Move on by `dt` under the present inputs, with the arrivals in (time, time + dt]."""
-        if not 0 <= dt < math.inf:
-            raise InputError(f"Time cannot advance by {dt}", "Give a finite time, zero or more")
+        dt = read_step(dt)
         # Kahan's sum: a year of short steps must still meet an arrival at its own instant.
         step = dt - self._rounding
         time = self.time + step
@@ -166,9 +181,13 @@ class ParticleStepper:
 
     def snapshot(self) -> Snapshot:
         """Each particle's mode and state. One keeps its place, and arrivals join at the end."""
-        p: Particles = self._present().particles
+        p: Particles = (present := self._present()).particles
         centre = np.array(p.states).reshape(len(p.states), len(p))
-        return Snapshot(p.mode.astype(np.int64), centre, np.zeros_like(centre), p.weight.copy())
+        return Snapshot(
+            p.mode.astype(np.int64), centre, np.zeros_like(centre), p.weight.copy(),
+            dwell=p.dwell.copy(), parameters=present.parameters, arrived=p.group >= FIRST_ARRIVING,
+            inputs=self._inputs_now(),
+        )  # fmt: skip
 
     @property
     def firings(self) -> list[float]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from hybridagg.arrays import Floats, Values
 from hybridagg.errors import InputError
+from hybridagg.kernel.particles import FIRST_ARRIVING
 from hybridagg.particles import columns
 from hybridagg.particles.ensemble import Ensemble, join, make_ensemble
 from hybridagg.particles.schedule import play
@@ -76,6 +77,7 @@ def draw_units(scenario: Scenario, seed: int, copies: int) -> Ensemble:
         units = units.take(np.argsort(units.time, kind="stable"))
         parts.append(make_ensemble(scenario, units, arrivals.mode, STEP_TOLERANCE))
         parts[-1].seed(rng)
+        parts[-1].particles.group[:] = FIRST_ARRIVING
     ensemble = join(scenario, parts)
     ensemble.particles.weight /= copies
     return ensemble

@@ -1,6 +1,7 @@
 """A stepper's columns as means over each output step, which is how a meter reads."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from hybridagg.arrays import Floats
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
 from hybridagg.scenario.stepping import Stepper
-from hybridagg.scenario.timeline import Interval
+from hybridagg.scenario.timeline import Interval, run
 
 
 class Meter:
@@ -54,3 +55,13 @@ class Meter:
         units = sum(counts, np.zeros(self._rows))
         units = np.where(units > 0, units, np.nan)
         return table | {name: table[name] / units for name in self._states(table)}
+
+
+def tabulate(
+    scenario: Scenario, stepper: Stepper, at_row: Callable[[int, Stepper], None] | None = None
+) -> dict[str, Floats]:
+    """The table of a stepper's run, of instants or of means as the scenario asks."""
+    if not scenario.has_means:
+        return run(scenario, stepper, at_row=at_row)
+    run(scenario, stepper, at_row=at_row, finish=(meter := Meter(scenario)).finish)
+    return meter.table

@@ -55,6 +55,10 @@ class SolverOptions:
         """Those of `GRID_KEYS` that are set."""
         return [key for key in GRID_KEYS if getattr(self, key)]
 
+    @property
+    def asks_for_fixed_cells(self) -> bool:
+        return bool(self.max_cells or self.grid)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:

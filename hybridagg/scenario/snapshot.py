@@ -1,8 +1,9 @@
 """Where a population is in its state space, at one instant."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
-from hybridagg.arrays import Floats, Integers
+from hybridagg.arrays import Flags, Floats, Integers, Values
 
 
 @dataclass(frozen=True)
@@ -16,3 +17,11 @@ class Snapshot:
     width: Floats
     """Of shape (states, boxes); zero for a point."""
     units: Floats
+    dwell: Floats | None = None
+    """For how many hours the units have been in their mode, as far as a lockout depends on it."""
+    parameters: Mapping[str, Values] | None = None
+    """Those that the load's equations read; None from a model that does not tell units apart."""
+    arrived: Flags | None = None
+    """Whether the units came by arrival, and were not there from the start."""
+    inputs: Mapping[str, float] | None = None
+    """Those under which the units have settled."""

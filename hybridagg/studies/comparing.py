@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -12,10 +12,18 @@ import numpy as np
 
 from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.documents import Section
-from hybridagg.grid import checking
+from hybridagg.grid.building import choose
 from hybridagg.grid.scheme import Scheme
+from hybridagg.grid.search.reference import Reference as Particles
 from hybridagg.plugins import load_scheme, scheme_names
-from hybridagg.preparing import DEFAULT_SCHEME, find_scheme, known_schemes, overrides_in, prepare
+from hybridagg.preparing import (
+    DEFAULT_SCHEME,
+    find_scheme,
+    known_schemes,
+    listed_schemes,
+    overrides_in,
+    prepare,
+)
 from hybridagg.progress import progress
 from hybridagg.results.comparison import Comparison, Entry, Reference
 from hybridagg.results.scores import main_column, score
@@ -75,7 +83,7 @@ def compare(
         warn("The population is compared as it is when left alone: [control] is not used.")
     scenario, truth = find_reference(scenario, reference, column, copies, reference_rows)
     # One run of particles checks all grids, and its time is no scheme's.
-    particles = checking.Reference(scenario) if scenario.solver.check else None
+    particles = Particles(scenario) if scenario.solver.check else None
     scenario = replace(scenario, solver=replace(scenario.solver, check=False))
     import_module("sklearn.cluster")  # Or the first scheme's seconds would pay for it.
     entries: list[Entry] = []
@@ -86,6 +94,8 @@ def compare(
         try:
             scheme = find_scheme(scenario, scheme)
             runs = levels_of(scenario, scheme, refine, levels) if refine else [Level(scenario)]
+            if isinstance(scheme, Scheme) and not refine:  # The search is no part of its seconds.
+                runs = [Level(scenario, choose(scenario, scheme).resolution)]
         except Exception as error:
             entries.append(_failed(name, error))
             continue
@@ -126,10 +136,10 @@ def _choose(scenario: Scenario, schemes: Any, *, refining: bool) -> list[tuple[s
         few = schemes == ALL or expected_units(scenario) <= _FEW_UNITS
         schemes = [own, *_USUAL, *offered, *[PARTICLES] * (schemes == ALL), *[UNITS] * few]
         schemes = [name for name in schemes if not (refining and name in (PARTICLES, UNITS))]
-    elif isinstance(schemes, str):
-        schemes = [name.strip() for name in schemes.split(",") if name.strip()]
+    else:
+        schemes = listed_schemes(schemes)
     chosen = {}
-    for scheme in schemes if isinstance(schemes, Iterable) else [schemes]:
+    for scheme in schemes:
         if isinstance(scheme, str) and scheme in known_schemes():
             chosen[scheme] = scheme, scheme
             continue
@@ -176,7 +186,7 @@ def _attempt(name: str, scheme: Any, level: Level, column: str, truth: Reference
             if scheme is None:
                 solution = simulate(level.scenario)
             else:
-                solution = solve_once(level.scenario, scheme, level.refinement, watch)
+                solution = solve_once(level.scenario, scheme, level.resolution, watch)
         seconds, values = time.process_time() - started, solution[column]
         # A mean over no units is the only value that may be missing.
         rows = np.isfinite(truth.values) & (np.isfinite(values) | ~_is_empty(solution))

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 from hybridagg.errors import InputError
+from hybridagg.grid.building import choose
+from hybridagg.grid.resolution.resolution import Resolution
+from hybridagg.grid.search.choice import Choice
 from hybridagg.results.comparison import Entry
 from hybridagg.results.labels import CELL_SIZE
 from hybridagg.results.scores import relative_error
@@ -26,7 +29,7 @@ _ROUNDING = 1e-12
 @dataclass(frozen=True)
 class Level:
     scenario: Scenario
-    refinement: float = 1.0
+    resolution: Resolution | None = None
 
     @property
     def figures(self) -> dict[str, float]:
@@ -40,16 +43,16 @@ def levels_of(scenario: Scenario, scheme: Any, study: str, count: int) -> list[L
     if scenario.solver.max_cells:
         raise InputError("A grid within max_cells cannot be refined", "Leave out max_cells")
     factors = [_COARSEST * 2**level for level in range(count)]
+    choice = choose(scenario, scheme)
     if study == "together":
-        given = scenario.solver
-        if given.time_step:
-            given = replace(given, time_step=_first_step(scenario, given.time_step) * _COARSEST)
-        return [Level(replace(scenario, solver=_finer(given, f, f, f)), f) for f in factors]
-    base = _spelt_out(scenario, scheme)
+        given, step = scenario.solver, _first_step(scenario, choice.resolution.time_step)
+        given = replace(given, time_step=step * _COARSEST, clusters=choice.resolution.clusters)
+        return [_level(scenario, choice, _finer(given, f, f, f), f) for f in factors]
+    base = _spelt_out(choice)
     assert base.clusters and base.time_step
     if study == "cells":
-        options = [_finer(base, cells=factor) for factor in factors]
-    elif study == "time_step":
+        return [_level(scenario, choice, _finer(base, cells=f), f) for f in factors]
+    if study == "time_step":
         longest = _first_step(scenario, base.time_step)
         options = [replace(base, time_step=longest / 2**level) for level in range(count)]
     elif study == "clusters":
@@ -57,8 +60,19 @@ def levels_of(scenario: Scenario, scheme: Any, study: str, count: int) -> list[L
         options = [replace(base, clusters=fewest * 2**level) for level in range(count)]
     else:
         numbers = sorted({max(round(base.clusters / 4**level), 1) for level in range(count)})
-        options = [replace(_finer(base, cells=f), clusters=k) for k in numbers for f in factors]
-    return [Level(replace(scenario, solver=own)) for own in options]
+        coarser = [replace(base, clusters=number) for number in numbers]
+        return [_level(scenario, choice, _finer(own, f), f) for own in coarser for f in factors]
+    return [_level(scenario, choice, own) for own in options]
+
+
+def _level(scenario: Scenario, choice: Choice, options: SolverOptions, finer: float = 1) -> Level:
+    """The widths that no option gives, such as the clock's, are the chosen ones made `finer`."""
+    assert options.clusters and options.time_step
+    names = [*(state.name for state in scenario.load.states), ""]
+    pairs = zip(names, choice.resolution.widths, strict=True)
+    widths = tuple(options.cell_size.get(name, width / finer) for name, width in pairs)
+    resolution = Resolution(widths, options.clusters, options.time_step)
+    return Level(replace(scenario, solver=options), resolution)
 
 
 def _first_step(scenario: Scenario, usual: float) -> float:
@@ -81,18 +95,17 @@ def _finer(
     )
 
 
-def _spelt_out(scenario: Scenario, scheme: Any) -> SolverOptions:
-    """The solver's own choices, as options. Left to it, the cells would follow the clusters."""
-    from hybridagg.grid.building import Grids
-
-    grid, sizes = Grids(scenario, scheme).discretise(), {}
+def _spelt_out(choice: Choice) -> SolverOptions:
+    """The search's choices, as options. Left open, the cells of a timer would follow the step."""
+    grid, sizes = choice.grids.at(choice.resolution), {}
+    scenario = grid.scenario
     for axis, state in enumerate(scenario.load.states):
         resolved = [axis not in phase.lumped for phase in grid.system.phases]
         if any(resolved) and state.name not in scenario.solver.grid:
             sizes[state.name] = float(f"{np.median(grid.mesh.width[resolved, axis]):.2g}")
     return replace(
         scenario.solver,
-        clusters=scenario.solver.clusters or max(map(len, grid.groups)),
+        clusters=scenario.solver.clusters or max(map(len, grid.clustering.groups)),
         cell_size={**sizes, **scenario.solver.cell_size},
         time_step=grid.usual_step,
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.grid.constants import QUADRATURE_NODES
+from hybridagg.grid.constants import SOME_POINTS
 from hybridagg.grid.equations.quadrature import quadrature
 from hybridagg.load.calculus import derivative
 from hybridagg.load.system import Balance, symbol
@@ -69,7 +69,7 @@ def _generator(balance: Balance, mode: int, declared: Declared, x: Floats) -> It
         if t.source == mode and t.rate is not None:
             values, chances = np.empty((0, 1)), np.ones(1)
             if t.draws:
-                values, chances = quadrature(list(t.draws.values()), 4 * QUADRATURE_NODES)
+                values, chances = quadrature(list(t.draws.values()), 4 * SOME_POINTS)
             draws = dict(zip(t.draws, values[..., None], strict=True))
             after = declared.reset(t, x[:, None].repeat(len(chances), axis=1), **draws)
             jump = chances @ declared.at([balance.stored[t.target]], after)[0]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
-from hybridagg.grid.resolution.measurements import Measurements, measure
+from hybridagg.grid.clustering.measurements import Measurements, measure
 from hybridagg.particles.ensemble import Ensemble
 from hybridagg.particles.replicates import WeightedStepper
 from hybridagg.scenario import timeline

@@ -9,10 +9,14 @@ from scipy import sparse
 from hybridagg.arrays import Flags, Floats
 from hybridagg.errors import InputError
 from hybridagg.grid.scheme import RateScheme
+from hybridagg.grid.search.excitation import excitations
+from hybridagg.grid.search.trials import references
+from hybridagg.linear.model import Model
 from hybridagg.scenario.scenario import Scenario
+from hybridagg.scenario.timeline import intervals
 from hybridagg.testing import balances
 from hybridagg.testing.example import ROUNDING, Table, events
-from hybridagg.testing.grid_runs import MOST_CELLS, GridRun
+from hybridagg.testing.grid_runs import GridRun
 from hybridagg.testing.outcomes import NotJudged, Violation, demand, judge_only_if
 from hybridagg.testing.probes import COURANT_NUMBER, ROOM, Moved, Probe, move_probes, place_probes
 from hybridagg.testing.trial import Trial
@@ -26,8 +30,6 @@ LEAST_CROSSING = 0.25
 """The share of a probe that must have passed its guard. Numerical diffusion holds some back."""
 CLOSE, FALL = 0.04, 0.7
 """An error that is this small, or has fallen to this share of itself, approaches 0."""
-FINE_SCATTER = 0.03
-"""An error must have begun to fall at this scatter."""
 
 
 class GridTrial(Trial):
@@ -201,19 +203,28 @@ class GridTrial(Trial):
         balances.check_declaration(self.example)
         self._vanishes(residual, "What a balance leaves over")
 
+    def unseen_inputs(self) -> None:
+        """A loop over the matrices, on other random scenarios than gave the stated error."""
+        judge_only_if(self.scheme.linear)
+        measured, model = self.example.measured, self._runs[0].model
+        truths = references(excitations(measured, measured.inputs.ranges, 3, stream=2))
+        judge_only_if(truths)
+        error = np.median([truth.error_of(_looped(model, truth.scenario)) for truth in truths])
+        demand(
+            error <= 3 * model.estimated_error + CLOSE,
+            f"Under random inputs and broadcasts a model is {error:.1%} off the particles, "
+            f"and states {model.estimated_error:.1%}",
+        )
+
     def _vanishes(self, error: Callable[[GridRun], float], what: str) -> None:
         """Clusters, cells and step are refined together, until it is plain whether it does."""
         errors = [error(self._runs[0])]
         while errors[-1] > max(CLOSE, FALL * max(errors[:-1], default=0)):
-            last = self._runs[len(errors) - 1]
-            resolution = last.grid.resolution
-            is_fine = resolution.scatter <= FINE_SCATTER and resolution.time_step > last.least_step
-            if len(errors) > 2 and is_fine:
+            if len(errors) > 3:
                 shown = ", ".join(f"{own:.1%}" for own in errors)
                 demand(
                     errors[-1] < 0.9 * errors[-3], f"{what} does not fall on finer grids: {shown}"
                 )
-            judge_only_if(len(last.result[1][-1].q) * 4 * 2**last.level <= MOST_CELLS)
             judge_only_if(not self.example.scenario.solver.grid_keys)
             if len(self._runs) == len(errors):
                 self._runs.append(GridRun(self.example, self.scheme, len(errors)))
@@ -221,6 +232,20 @@ class GridTrial(Trial):
                 errors.append(error(self._runs[len(errors)]))
             except InputError:  # The finer grid is past a limit.
                 raise NotJudged from None
+
+
+def _looped(model: Model, scenario: Scenario) -> Table:
+    """The rows of C, for a scenario whose inputs and commands all come on its rows."""
+    q, rows = model.start, []
+    for row in intervals(scenario, np.inf):
+        inputs = scenario.inputs_at(row.time)
+        q = model.switching(inputs) @ q
+        for name, chance in row.commands.items():
+            q = q + chance * (model.command(name, inputs) @ q - q)
+        rows.append(model.output_matrix(inputs) @ q)
+        after = scenario.inputs_at(row.time + row.dt)
+        q = model.step(inputs) @ q + model.arrivals(row.time, inputs, next_inputs=after)
+    return dict(zip(model.rows, np.transpose(rows), strict=True))
 
 
 def _require_sums(name: str, sums: Floats, expected: float, tolerance: float) -> None:

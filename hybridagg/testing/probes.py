@@ -14,11 +14,12 @@ import numpy as np
 
 from hybridagg.arrays import Flags, Floats, Integers
 from hybridagg.grid.assembly.assembly import transport_rule
-from hybridagg.grid.assembly.lazy_matrix import Growth, LazyMatrix
+from hybridagg.grid.assembly.lazy_matrix import LazyMatrix
 from hybridagg.grid.mesh.cells import Cells, distinct
 from hybridagg.grid.mesh.mesh import Mesh
 from hybridagg.grid.scheme import RateScheme, Scheme, Semidiscrete
 from hybridagg.grid.transport.field import Field
+from hybridagg.grid.work import Work
 from hybridagg.load.system import Transition
 from hybridagg.scenario.population import Units, take_rows
 from hybridagg.testing.declared import Declared
@@ -186,13 +187,13 @@ def move_probes(example: Example, probes: Probes, scheme: Scheme, transport: Has
 
     def matrix(dt: float) -> LazyMatrix:
         rule = partial(transport_rule(scheme, dt), field)
-        return LazyMatrix(cells, rule, Growth(0, 1, False), rates=isinstance(scheme, RateScheme))
+        return LazyMatrix(cells, rule, Work(), rates=isinstance(scheme, RateScheme))
 
     steps: list[Any] = [matrix(SHORT_STEP * probes.dt), matrix(probes.dt)]
     if isinstance(scheme, RateScheme):
         if (key := ("probes", transport)) not in example.shared:
             for _ in range(ROOM):
-                steps[0].extend(np.ones(len(steps[0].waiting), bool))
+                steps[0].extend()
             example.shared[key] = steps[0].matrix(), cells
         generator, cells = example.shared[key]
         equation = Semidiscrete(generator.copy(), field, cells)

@@ -20,6 +20,7 @@ PROPERTIES = {
     "row order": "row_order",
     "convergence": "convergence",
     "balances": "balances",
+    "unseen inputs": "unseen_inputs",
 }
 """With the method of a `Trial` that checks each."""
 
@@ -45,6 +46,8 @@ class Report:
     """By scheme and property, the first message."""
     failures: list[Failure] = field(default_factory=list)
     """The first of each scheme, shrunk."""
+    commands: dict[str, str | None] = field(default_factory=dict)
+    """By scheme that failed, what `--schemes` takes for it; None if only Python can make it."""
     skipped: dict[str, list[str]] = field(default_factory=dict)
     """By scheme, the reason for each example that it could not take."""
     refused: list[str] = field(default_factory=list)
@@ -78,7 +81,9 @@ class Report:
             alike.setdefault(tuple(rest), []).append(scheme)
         lines = []
         for (name, message, scenario), schemes in alike.items():
-            command = f"hybridagg verify failure.toml --schemes {schemes[0]} --examples 0"
+            command = 'hybridagg.testing.verify("failure.toml", [your_scheme], examples=0)'
+            if named := self.commands.get(schemes[0]):
+                command = f"hybridagg verify failure.toml --schemes {named} --examples 0"
             notes = [
                 f"{name} fails for {', '.join(schemes)}.",
                 f"{' '.join(message.split())}.",

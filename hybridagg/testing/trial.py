@@ -37,6 +37,9 @@ class Trial(ABC):
     def linearity(self) -> None:
         self._same_as(self.example.scaled, FACTOR, f"{FACTOR} times the units")
 
+    def unseen_inputs(self) -> None:
+        raise NotJudged  # Only a scheme with matrices has a model.
+
     def row_order(self) -> None:
         self._same_as(self.example.rearranged, 1, "The rows in the opposite order")
 

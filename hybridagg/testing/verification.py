@@ -3,7 +3,7 @@
 import math
 import random
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,10 +14,10 @@ from hybridagg.files.documents import Section
 from hybridagg.grid.scheme import Scheme
 from hybridagg.kernel.threads import one_thread
 from hybridagg.load.system import Load
-from hybridagg.plugins import load_scheme, scheme_names
-from hybridagg.preparing import as_scheme
+from hybridagg.plugins import command_name, load_scheme, scheme_names
+from hybridagg.preparing import as_scheme, listed_schemes
 from hybridagg.progress import progress
-from hybridagg.runs import UNITS, ParticleScheme
+from hybridagg.runs import PARTICLES, UNITS, ParticleScheme
 from hybridagg.scenario.keys import LARGEST_SEED, whole_number
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.writer import scenario_text
@@ -37,7 +37,8 @@ from hybridagg.warning_capture import held_warnings
 EXAMPLES, SECONDS = 12, 25
 """By default so many examples are drawn, but none is begun after so long."""
 MOST_EXAMPLES = 100_000
-SEVERAL_RUNS, EVERY = ("output step", "linearity", "row order", "convergence", "balances"), 20
+EVERY = 20
+SEVERAL_RUNS = "output step", "linearity", "row order", "convergence", "balances", "unseen inputs"
 """On a grid these properties take several runs, so they are judged on one example in so many."""
 MOST_ROWS, MOST_EVENTS = 12, 12
 """Of a given scenario."""
@@ -72,7 +73,7 @@ def check(
 ) -> Report:
     """The same, but a failure is only reported."""
     if isinstance(source, Scheme):
-        source, schemes = None, [source, *_listed(schemes or [])]
+        source, schemes = None, [source, *listed_schemes(schemes or [])]
     given = None if source is None else read_source(source)
     deadline = time.monotonic() + SECONDS if examples is None else math.inf
     numbers = Section({"examples": EXAMPLES if examples is None else examples, "seed": seed}, "")
@@ -128,18 +129,12 @@ def _shortened(scenario: Scenario) -> Scenario:
     return scenario.replace(changes)
 
 
-def _listed(schemes: Sequence[Any] | str) -> list[Any]:
-    if isinstance(schemes, str):
-        return [name.strip() for name in schemes.split(",")]
-    return list(schemes) if isinstance(schemes, Iterable) else [schemes]
-
-
 def _schemes(given: Sequence[Any] | str | None) -> dict[str, Any]:
     """By name. The unit simulator is None."""
     if given is None:
         installed = (own for own in map(load_scheme, scheme_names()) if isinstance(own, Scheme))
         given = [*installed, ParticleScheme()]
-    if not (listed := _listed(given)):
+    if not (listed := listed_schemes(given)):
         raise InputError("There is no scheme", "Name one, or leave the list out", place="schemes")
     chosen: dict[str, Any] = {}
     for scheme in (as_scheme(own, "", "schemes") for own in listed):
@@ -216,4 +211,5 @@ def _shrink(
                 simple, said = shrink(scenario, message, fails, load_too=load_too)
                 done[broken, message] = said, scenario_text(simple)
             report.failures.append(Failure(name, broken, *done[broken, message]))
+            report.commands[name] = name if name == PARTICLES else command_name(schemes[name])
             update(index)

@@ -119,6 +119,6 @@ def test_a_scheme_of_another_package_runs(kind, scenario):
 
 @pytest.mark.parametrize("kind", [Carried, Hopping, Substepped])
 def test_a_linear_one_has_matrices_and_a_transpose(kind, scenario):
-    model = ha.assemble(scenario, kind())
+    model = ha.assemble(scenario, kind(), check=False)
     assert model.step().T @ np.ones(len(model.start)) == pytest.approx(1)
     assert (model.matrices()[0] @ model.start).sum() == pytest.approx(4)

@@ -27,6 +27,6 @@ def test_compare_warns_and_leaves_control_out(scenarios):
 def test_export_warns_and_leaves_control_out(scenarios, replay, tmp_path):
     controlled, plain = scenarios
     with pytest.warns(ha.ResultWarning, match=r"\[control\] is not a part"):
-        ha.assemble(controlled, **COARSE).export(tmp_path / "tanks.npz")
+        ha.assemble(controlled, check=False, **COARSE).export(tmp_path / "tanks.npz")
     power = replay(tmp_path / "tanks.npz")[:, 0]
     np.testing.assert_allclose(power, ha.solve(plain, **COARSE)["power_kw"], rtol=1e-9)

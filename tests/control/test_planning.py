@@ -95,7 +95,7 @@ def test_a_cap_that_cannot_be_kept_is_told(tanks):
 @pytest.mark.parametrize("scheme", ["characteristic", "upwind", "implicit", "exponential"])
 def test_the_adjoint_gives_the_derivatives(tanks, scheme):
     scenario = tanks("4 min", solver={"clusters": 1, "cell_size": {"level": 0.1}})
-    model = ha.assemble(scenario, scheme, bounds={"supply": (0, 1)})
+    model = ha.assemble(scenario, scheme, bounds={"supply": (0, 1)}, check=False)
     maker = Stages(model, "power_kw", ["sum_level"])
     stages = maker.between(np.arange(5) / 60, scenario, {"supply": 0})
     schedule = np.array([[0.3, 0, 0.2], [0, 0.4, 0.55], [0.1, 0, 0.05]])

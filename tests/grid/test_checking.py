@@ -6,7 +6,7 @@ from grid.systems import declare, start, thermostat
 
 import hybridagg as ha
 from hybridagg.cli import main
-from hybridagg.grid.assembly import assembly, lazy_matrix
+from hybridagg.grid.assembly import lazy_matrix
 from hybridagg.results.scores import relative_error
 
 
@@ -44,11 +44,15 @@ def test_the_check_changes_nothing_and_can_be_turned_off():
     assert np.array_equal(checked["power_kw"], plain["power_kw"])
 
 
-def test_a_model_measures_its_error_when_it_is_asked():
-    model = ha.assemble(spreading(cell_size={"x": 0.05}))
+def test_a_model_warns_of_its_error_at_once_or_else_when_it_is_asked():
+    scenario = spreading(cell_size={"x": 0.05})
     with pytest.warns(ha.ResultWarning, match="estimated error"):
-        error = model.estimated_error
-    assert error == pytest.approx(true_error(ha.solve(model.scenario, check=False)), rel=0.05)
+        checked = ha.assemble(scenario)
+    unchecked = ha.assemble(scenario, check=False)
+    with pytest.warns(ha.ResultWarning, match="estimated error"):
+        assert unchecked.estimated_error == checked.estimated_error
+    truth = true_error(ha.solve(scenario, check=False))
+    assert checked.estimated_error == pytest.approx(truth, rel=0.05)
 
 
 def test_a_load_that_stays_off_has_no_error():
@@ -74,8 +78,7 @@ def test_threads_change_no_result(scheme, monkeypatch):
         commands={"start": {"at": [[0.2, 0.5]]}},
         solver={"clusters": 5, "cell_size": {"x": 0.02}},
     )
-    for module in (assembly, lazy_matrix):
-        monkeypatch.setattr(module, "COLUMNS_PER_THREAD", 10)
+    monkeypatch.setattr(lazy_matrix, "COLUMNS_PER_CALL", 100)
     powers = []
     for threads in "13":
         monkeypatch.setenv("HYBRIDAGG_THREADS", threads)
@@ -85,7 +88,7 @@ def test_threads_change_no_result(scheme, monkeypatch):
 
 def test_the_compiled_flow_is_that_of_numpy(monkeypatch):
     scenario = thermostat("2 - x + sin(3 * x) / 4", start=start(x=0.3))
-    compiled = ha.solve(scenario, cell_size={"x": 0.02})
+    compiled = ha.solve(scenario, cell_size={"x": 0.02}, time_step=0.1)
     monkeypatch.setenv("HYBRIDAGG_KERNEL", "numpy")
-    plain = ha.solve(scenario, cell_size={"x": 0.02})
+    plain = ha.solve(scenario, cell_size={"x": 0.02}, time_step=0.1)
     assert compiled["mean_x"] == pytest.approx(plain["mean_x"], rel=1e-9)

@@ -29,9 +29,9 @@ def test_a_stay_that_begins_at_random_has_its_length_whatever_the_rows(minutes, 
     assert solution["power_kw"] == pytest.approx(stay / (stay + 0.5), rel=0.01)
 
 
-def test_a_given_step_that_is_too_long_for_such_a_stay_draws_a_warning():
-    with pytest.warns(ha.ResultWarning, match="estimated error is 9.*given time_step"):
-        ha.solve(_kettles(11), "characteristic", time_step="5 min", check=True)
+def test_such_a_stay_needs_only_a_few_steps():
+    solution = ha.solve(_kettles(11), "characteristic", time_step="5 min")
+    assert solution["power_kw"] == pytest.approx(11 / 41, rel=0.01)
 
 
 @pytest.mark.long

@@ -36,6 +36,7 @@ def coolers():
     def scenario(*, door=False, cell=0.1, **tables):
         usual = {"duration": "1 h", "output_step": "2 min", "population": {"count": 100}}
         solver = {"clusters": 2, "cell_size": {"temperature": cell}, "time_step": "1 min"}
+        solver["check"] = False  # These grids are coarse on purpose.
         return ha.define_scenario(load=loads[door], **{**usual, "solver": solver, **tables})
 
     return scenario

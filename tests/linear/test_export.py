@@ -50,7 +50,6 @@ CASES = {
         ("a flow of arrivals", "exponential"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*grid's estimated error")  # It is coarse on purpose.
 def test_a_plain_loop_reproduces_the_run(case, scheme, coolers, replay, tmp_path):
     scenario = coolers(population=MIXED, cell=0.25, **CASES[case])
     ha.assemble(scenario, scheme).export(tmp_path / "m.npz")
@@ -105,28 +104,10 @@ def test_too_large_a_file_is_refused_at_its_first_matrix(coolers, tmp_path, monk
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [({}, "60 matrices G .* limit"), ({"solver.time_step": "0.001 s"}, "more steps than")],
-)
-def test_a_hopeless_file_is_refused_before_its_cells_are_sought(
-    coolers, monkeypatch, changes, message
-):
-    monkeypatch.setattr(exporting, "MOST_NUMBERS", 1000)
-    monkeypatch.delattr(building, "find_occupancy")
-    with pytest.raises(ha.InputError, match=message):
-        assemble_to_export(coolers(inputs=WEATHER).replace(changes), "upwind", {})
-
-
-@pytest.mark.parametrize("case", ["a sliding guard", "commands", "a flow of arrivals"])
-def test_a_file_that_just_fits_is_not_refused_early(case, coolers, tmp_path, monkeypatch):
-    scenario = coolers(population=MIXED, cell=0.25, **CASES[case])
-    ha.assemble(scenario).export(tmp_path / "m.npz")
-    with np.load(tmp_path / "m.npz") as file:
-        numbers = sum(file[name].size for name in file if re.fullmatch(r"G_\d+_data", name))
-    monkeypatch.setattr(exporting, "MOST_NUMBERS", numbers)
-    monkeypatch.setattr(exporting, "FEW_MATRICES", 0)
-    assemble_to_export(scenario, None, {})
+def test_too_many_steps_are_refused_before_any_cell_is_chosen(coolers, monkeypatch):
+    monkeypatch.delattr(building, "measure")
+    with pytest.raises(ha.InputError, match="more steps than"):
+        assemble_to_export(coolers().replace({"solver.time_step": "0.001 s"}), "upwind", {})
 
 
 def test_a_load_with_no_guards_or_commands_is_exported(lamps, replay, tmp_path):

@@ -62,7 +62,8 @@ class Problem:
         scenario = folder / "smooth.toml"
         scenario.write_text(SCENARIO.format(step=size * 4, region=region, limit=self.face))
         sizes, bounds = dict.fromkeys(self.region, size), {"limit": (self.limit, self.face)}
-        return ha.assemble(scenario, scheme, cell_size=sizes, time_step=size / 2, bounds=bounds)
+        options = {"cell_size": sizes, "time_step": size / 2, "bounds": bounds, "check": False}
+        return ha.assemble(scenario, scheme, **options)
 
     def exact(self, cells, time):
         """The units in each cell, by two-point Gauss quadrature along each axis."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from hybridagg.schemes.limited import Limited
 from scipy import sparse
 from scipy.linalg import expm
 
@@ -23,6 +24,7 @@ def fridges(tmp_path_factory):
         start = 'start = { mode = "off", states = { temperature = { uniform = [2.5, 5.5] } } }'
         (folder / "fridges.toml").write_text(
             f'load = "refrigerator"\nduration = "32 min"\noutput_step = "{output_step}"\n'
+            "solver.check = false\n"
             f"population.count = 10\ninputs.door_rate = 0\n{'' if steady else start}"
         )
         return ha.read_scenario(folder / "fridges.toml")
@@ -37,9 +39,7 @@ def exact_power(hours):
 
 
 def test_the_length_of_a_step_matters_less_than_the_error(scheme, fridges):
-    long, short = (
-        ha.solve(fridges(step), scheme, cell_size=CELLS, check=False) for step in ("4 min", "2 min")
-    )
+    long, short = (ha.solve(fridges(step), scheme, cell_size=CELLS) for step in ("4 min", "2 min"))
     truth, long, short = exact_power(long.time), long["power_kw"], short["power_kw"][::2]
     error = max(np.linalg.norm(power - truth) for power in (long, short))
     assert np.linalg.norm(long - short) <= error < 0.1 * np.linalg.norm(truth)
@@ -110,3 +110,15 @@ def test_the_limiters_have_their_textbook_values(name, slopes):
     ratios, slope = np.array([0, 1, 1.5, 9]), load_scheme(name).slope
     assert slope(ratios, np.ones(4)) == pytest.approx(slopes)
     assert slope(np.ones(4), ratios) == pytest.approx(slopes)
+
+
+def test_a_limiter_is_given_only_positive_differences(fridges):
+    class VanAlbada(Limited):
+        name = "van-albada"
+
+        def slope(self, a, b):
+            assert min(a.min(initial=1), b.min(initial=1)) > 0
+            return a * b * (a + b) / (a * a + b * b)
+
+    solution = ha.solve(fridges(), VanAlbada(), cell_size=CELLS)
+    assert solution["power_kw"] == pytest.approx(exact_power(solution.time), abs=0.03)

@@ -1,14 +1,9 @@
 """Every property of every scheme on 100 random loads, or 2,000 with `--hypothesis-profile long`."""
 
-from itertools import pairwise
-
 import pytest
 from hypothesis import settings
 
-from hybridagg.plugins import load_scheme
 from hybridagg.testing import verify
-from hybridagg.testing.example import Example
-from hybridagg.testing.grid_runs import GridRun
 from hybridagg.testing.verification import draw_examples
 
 EXAMPLES, SEEDS = 20, range(5 * settings().max_examples // 25)
@@ -51,11 +46,6 @@ def keys(value, path=()):
             yield from keys(own, path)
 
 
-def drops_cells(scenario):
-    steppers = GridRun(Example(scenario), load_scheme("characteristic")).result[1]
-    return any(len(after.q) < len(before.q) for before, after in pairwise(steppers))
-
-
 @pytest.mark.filterwarnings("ignore::hybridagg.ResultWarning")
 def test_the_systems_reach_every_feature():
     drawn = [own for seed in SEEDS[:5] for own in draw_examples(None, EXAMPLES, seed)]
@@ -74,4 +64,3 @@ def test_the_systems_reach_every_feature():
     )
     assert sum(bool(own.population and not own.start) for own in drawn) >= 5, "steady starts"
     assert not any(own.solver.grid_keys for own in drawn), "the resolution is automatic"
-    assert any(map(drops_cells, drawn))

@@ -9,71 +9,67 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hybridagg.arrays import Floats, Integers
-from hybridagg.grid.assembly.lazy_matrix import Growth, LazyMatrix
+from hybridagg.arrays import Floats, Integers, Values
+from hybridagg.grid.assembly.growing_steps import GrowingStep, ScoutedStep, fastest_rate
+from hybridagg.grid.assembly.lazy_matrix import LazyMatrix, Terms
+from hybridagg.grid.clustering.input_samples import Inputs
 from hybridagg.grid.constants import (
-    COLUMNS_PER_THREAD,
+    COLUMNS_PER_CALL,
+    FEW_VALUES,
     INSTANT_RATE,
+    MOST_KEPT,
     NEARLY,
-    PRUNE_BELOW,
-    REMEMBERED,
 )
+from hybridagg.grid.equations.functions import Dependence
 from hybridagg.grid.mesh.cells import Cells
 from hybridagg.grid.mesh.parcels import Transfers, join
-from hybridagg.grid.operators import (
-    Operator,
-    Product,
-    RowBlocks,
-    Sum,
-    add,
-    map_matrices,
-    runge_kutta,
-)
+from hybridagg.grid.operators import Operator, Product, Sum, add, runge_kutta, stable_steps
 from hybridagg.grid.resolution.discretisation import Discretisation
-from hybridagg.grid.resolution.input_samples import Inputs
 from hybridagg.grid.scheme import RateScheme, Scheme, Semidiscrete, StepScheme
 from hybridagg.grid.transport.field import Field
 from hybridagg.grid.transport.stochastic import Part, stochastic_parts
 from hybridagg.grid.transport.switching import obey, switch_at_once
 from hybridagg.grid.transport.thin_guards import intercept
-from hybridagg.kernel.threads import thread_count
 
 _T = TypeVar("_T")
-Terms = list[tuple[float, LazyMatrix]]
+FieldRule = Callable[[Field, Integers], Transfers]
 
 
 class Cache:
-    """The entries that were asked for most lately."""
+    """The entries that were asked for most lately, as many as take a fixed room."""
 
-    def __init__(self) -> None:
+    def __init__(self, cells: Cells) -> None:
         self.entries: OrderedDict[Hashable, Any] = OrderedDict()
+        self._cells = cells
 
     def get(self, key: Hashable, make: Callable[[], _T]) -> _T:
         if key not in self.entries:
             self.entries[key] = make()
-            if len(self.entries) > REMEMBERED:
+            while len(self.entries) > FEW_VALUES and self._size() > MOST_KEPT:
                 self.entries.popitem(last=False)
         self.entries.move_to_end(key)
         entry: _T = self.entries[key]
         return entry
 
+    def _size(self) -> float:
+        """In matrix entries. Each object counts for some more, however small it is."""
+        sizes = sum(getattr(entry, "entries", 0) for entry in self.entries.values())
+        return sizes + len(self.entries) * 2 * (len(self._cells) + COLUMNS_PER_CALL)
+
 
 def relevant(inputs: Inputs, names: Collection[str]) -> tuple[float, ...]:
-    return tuple(value for name, value in inputs.items() if name in names)
+    """Those of the inputs on which something depends, as a key that rounding does not change."""
+    return tuple(round(value, 12) for name, value in inputs.items() if name in names)
 
 
 class Assembly:
     """On a growing set of cells the operators grow with it. On a fixed set they are matrices."""
 
-    def __init__(self, grid: Discretisation, cells: Cells, *, any_cell: bool = False) -> None:
-        """`any_cell` allows for columns of cells that are beyond a guard, and so hold no units."""
-        self.grid, self.cells, self._any_cell = grid, cells, any_cell or cells.fixed
-        self._matrices, self.cache = Cache(), Cache()
-        self._lately_used: set[Hashable] = set()
+    def __init__(self, grid: Discretisation, cells: Cells) -> None:
+        self.grid, self.cells = grid, cells
+        self._matrices, self.cache = Cache(cells), Cache(cells)
         dt = grid.usual_step if isinstance(grid.scheme, StepScheme) else 0
         self._stochastic_parts = stochastic_parts(grid.system, grid.usual_step, dt)
-        worthwhile = int(grid.resolution.cells // COLUMNS_PER_THREAD)
-        self._threads = 1 if cells.fixed else max(min(thread_count(), worthwhile), 1)
 
     def integrated_by(self, scheme: Scheme) -> "Assembly":
         """For a scheme with the same transport, which then need not be assembled again."""
@@ -81,99 +77,127 @@ class Assembly:
         other.grid = replace(self.grid, scheme=scheme)
         return other
 
-    def switching(self, inputs: Inputs) -> LazyMatrix:
-        """S, the switching of units that are beyond a guard."""
-        return self._matrix("S", switch_at_once, inputs, self.grid.system.switching_names)
+    def field(self, inputs: Inputs) -> Field:
+        key = "field", *relevant(inputs, inputs)
+        return self.cache.get(key, lambda: self.grid.field(inputs))
+
+    def key(self, inputs: Inputs, dependence: Dependence) -> int:
+        """The same for all inputs that the functions cannot tell apart, such as two low prices."""
+        return hash(self.field(inputs).signature(dependence).tobytes())
+
+    def switching(self, inputs: Inputs, before: Inputs | None = None) -> LazyMatrix:
+        """S, the switching of units that are beyond a guard. `before` are the last inputs."""
+        dependence = self.grid.system.switching
+        if before is None:
+            return self._matrix("S", switch_at_once, inputs, dependence)
+
+        def make() -> LazyMatrix:
+            old, new = self.field(before), self.field(inputs)
+            moved = (old.signature(dependence) != new.signature(dependence)).any(axis=0)
+            rule = partial(switch_at_once, new, before=old)
+            return LazyMatrix(self.cells, rule, self.grid.work, rates=False, clusters=moved)
+
+        keys = (self.key(own, dependence) for own in (before, inputs))
+        return self._matrices.get(("S", *keys), make)
 
     def command(self, name: str, inputs: Inputs, *, only_staying: bool = False) -> LazyMatrix:
         """B, a broadcast with probability 1, or only its part for the units that do not answer."""
-        system = self.grid.system
-        switches = [s for phase in system.phases for s in phase.commands if s.command == name]
-        names = system.switching_names.union(
-            *(s.region.holds.names | s.reset.names for s in switches)
-        )
         rule = partial(obey, command=name, only_staying=only_staying)
-        return self._matrix(("B", name, only_staying), rule, inputs, names)
+        return self._matrix(("B", name, only_staying), rule, inputs, self.grid.system.commanding)
 
-    def broadcast(self, q: Floats, chances: Mapping[str, float], inputs: Inputs) -> Floats:
-        """q after commands that are sent together, of which a unit answers one at most."""
-        *first, last = [name for name in self.grid.scenario.load.commands if chances.get(name)]
-        answered = np.zeros(0)
+    def broadcast(self, q: Floats, chances: Mapping[str, Values], inputs: Inputs) -> Floats:
+        """q after commands that are sent together, of which a unit answers one at most.
+
+        A chance is one probability, or one for each entry of q.
+        """
+        *first, last = [name for name in self.grid.scenario.load.commands if name in chances]
+        size, answered = len(q), np.zeros(0)
         for name in first:
-            staying = self.command(name, inputs, only_staying=True) @ q
-            answered = add(answered, chances[name] * add(self.command(name, inputs) @ q, -staying))
-            q = add((1 - chances[name]) * q, chances[name] * staying)
-        q = add((1 - chances[last]) * q, chances[last] * (self.command(last, inputs) @ q))
-        return np.asarray(add(q, answered))
+            told = chances[name] * q
+            staying = self.command(name, inputs, only_staying=True) @ told
+            answered = add(answered, add(self.command(name, inputs) @ told, -staying))
+            q = q - told + staying[:size]
+        told = chances[last] * q
+        return np.asarray(add(add(q - told, self.command(last, inputs) @ told), answered))
 
     def transport(self, inputs: Inputs, dt: float) -> Terms:
         """The scheme's own matrix: of shares for a step, or of rates."""
-        scheme, names = self.grid.scheme, self.grid.system.transport_names
+        scheme, dependence = self.grid.scheme, self.grid.system.transport
         rule, kind, at_once = transport_rule(scheme, dt), f"F {dt:.12f}", 1.0
         if isinstance(scheme, RateScheme):
             kind, at_once = "A", 1 / self.grid.time_step
-        if self._any_cell:
+        if self.cells.fixed or kind == "A":
             rule = partial(_unless_beyond, rule, at_once)
-        return self._interpolated(kind, rule, inputs, names, rates=kind == "A")
+        return self._interpolated(kind, rule, inputs, dependence, rates=kind == "A")
 
-    def stochastic_rates(self, inputs: Inputs) -> Terms:
-        """R, the rates of the load's random part."""
-        return [term for part in self._stochastic_parts for term in self._rates_of(part, inputs)]
+    def stochastic_rates(self, inputs: Inputs, age: float = 0) -> Terms:
+        """R, the rates of the load's random part. `age` is that of `stochastic_step`."""
+        parts = self._stochastic_parts
+        return [term for part in parts for term in self._rates_of(part, inputs, age)]
 
-    def _rates_of(self, part: Part, inputs: Inputs) -> Terms:
-        rule = partial(self._bounded, part) if part.is_unbounded else part.rule
-        return self._interpolated(
-            part.name, rule, inputs, self.grid.system.stochastic_names, rates=True
-        )
+    def _rates_of(self, part: Part, inputs: Inputs, age: float) -> Terms:
+        age = round(age * (part.ages and isinstance(self.grid.scheme, StepScheme)), 12)
+        rule: FieldRule = partial(part.rule, age=age) if age else part.rule
+        if part.is_unbounded:
+            rule = partial(self._bounded, part, rule)
+        system, kind = self.grid.system, (part.name, age)
+        dependence = system.stochastic
+        # An empty cell's random rates could call for shorter stages than any unit needs.
+        return self._interpolated(kind, rule, inputs, dependence, rates=True, eager=False)
 
-    def _bounded(self, part: Part, field: Field, keys: Integers) -> Transfers:
+    def _bounded(self, part: Part, rule: FieldRule, field: Field, keys: Integers) -> Transfers:
         """Far from the units' paths a rate may be any size, and would need stages without end."""
         most = max(INSTANT_RATE / self.grid.time_step, self._bound(part, field))
-        source, target, rate = part.rule(field, keys)
+        source, target, rate = rule(field, keys)
         total = np.bincount(source, rate)[source]
         return Transfers(source, target, rate * (most / np.maximum(total, most)))
 
     def _bound(self, part: Part, field: Field) -> float:
-        return max(float(part.bound(field, batch).max(initial=0)) for batch in self.grid.points)
+        points = self.grid.clustering.points
+        return max(float(part.bound(field, batch).max(initial=0)) for batch in points)
 
     def step(self, inputs: Inputs, dt: float) -> Operator:
         """One step from a settled q. With a scheme of shares it is exp(R dt/2) F exp(R dt/2)."""
         scheme = self.grid.scheme
         if not isinstance(scheme, RateScheme):
-            half = self.stochastic_step(inputs, dt / 2)
-            return Product((half, self.operator(self.transport(inputs, dt)), half))
+            last, first = (self.stochastic_step(inputs, age) for age in (dt / 2, -dt / 2))
+            return Product((last, self.operator(self.transport(inputs, dt)), first))
         terms = self.transport(inputs, dt) + self.stochastic_rates(inputs)
-        if not self.cells.fixed:
-            return _GrowingStep(terms, dt, 0)
 
         def integrate() -> Operator:
-            equation = Semidiscrete(self.matrix(terms), self.grid.field(inputs), self.cells)
+            equation = Semidiscrete(self.matrix(terms), self.field(inputs), self.cells)
+            self.grid.work.add_columns(equation.generator.nnz)
             return scheme.integrate(equation, dt)
 
-        return self.cache.get(("step", id(scheme), dt, *inputs.values()), integrate)
+        make = integrate if self.cells.fixed else partial(ScoutedStep, terms, dt, integrate)
+        return self.cache.get(("step", id(scheme), dt, *inputs.values()), make)
 
-    def threaded_step(self, inputs: Inputs, dt: float) -> Operator:
-        """The same, on every core. Growing matrices see to that by themselves."""
-        step, threads = self.step(inputs, dt), len(self.cells) // COLUMNS_PER_THREAD
-        if not self.cells.fixed or min(threads, thread_count()) < 2:
-            return step
-        return map_matrices(step, partial(self._by_rows, min(threads, thread_count())))
+    def count_steps(self, count: float, inputs: Inputs, dt: float) -> None:
+        """Add the work of so many steps to the grid's."""
+        scheme, shares = self.grid.scheme, self.transport(inputs, dt)
+        rates = self.stochastic_rates(inputs, dt / 2)
+        if isinstance(scheme, RateScheme):
+            shares, rates = [], shares + rates
+        products = [(1.0, matrix) for _, matrix in shares]
+        # A stage of second order costs about as many products as its order squared.
+        stages = float(np.max(scheme.order)) ** 2
+        for _, matrix in rates:
+            products.append((stages * (stable_steps(matrix.fastest_rate, dt) + 2), matrix))
+        entries = sum(times * (matrix.entries + 2 * len(self.cells)) for times, matrix in products)
+        self.grid.work.add_steps(count, entries + 3 * len(self.cells))
 
-    def _by_rows(self, threads: int, matrix: Any) -> Operator:
-        return self.cache.get(("rows", id(matrix)), lambda: RowBlocks.of(matrix, threads))
+    def stochastic_step(self, inputs: Inputs, age: float) -> Operator:
+        """exp(R |age|), for the hours before the present instant, or after it if negative."""
+        return Product(tuple(self._step_of(part, inputs, age) for part in self._stochastic_parts))
 
-    def stochastic_step(self, inputs: Inputs, dt: float) -> Operator:
-        """exp(R dt), the stochastic substep."""
-        return Product(tuple(self._step_of(part, inputs, dt) for part in self._stochastic_parts))
-
-    def _step_of(self, part: Part, inputs: Inputs, dt: float) -> Operator:
+    def _step_of(self, part: Part, inputs: Inputs, age: float) -> Operator:
         # The stages follow from a bound that does not depend on which cells are known so far.
-        key = part.name, *relevant(inputs, self.grid.system.stochastic_names)
-        bound = self.cache.get(key, lambda: self._bound(part, self.grid.field(inputs)))
-        terms = self._rates_of(part, inputs)
+        key = part.name, *relevant(inputs, self.grid.system.stochastic.names)
+        bound = self.cache.get(key, lambda: self._bound(part, self.field(inputs)))
+        terms = self._rates_of(part, inputs, age)
         if not self.cells.fixed:
-            return _GrowingStep(terms, dt, bound)
-        return runge_kutta(self.operator(terms), max(bound, _fastest(terms)), dt)
+            return GrowingStep(terms, abs(age), bound)
+        return runge_kutta(self.operator(terms), max(bound, fastest_rate(terms)), abs(age))
 
     def operator(self, terms: Terms) -> Operator:
         if self.cells.fixed:
@@ -185,56 +209,56 @@ class Assembly:
 
     def place(self, transfers: Transfers) -> Floats:
         """The units that the transfers bring to each cell."""
+        self.grid.work.add_points(len(transfers.source))
         numbers, _ = self.cells.locate(transfers.target)
         return np.bincount(numbers, transfers.weight, len(self.cells)).astype(float, copy=False)
 
     def _interpolated(
-        self,
-        kind: Hashable,
-        rule: Callable[[Field, Integers], Transfers],
-        inputs: Inputs,
-        names: Collection[str],
-        *,
-        rates: bool = False,
+        self, kind: Hashable, rule: FieldRule, inputs: Inputs, dependence: Dependence, **how: bool
     ) -> Terms:
-        terms = self.grid.interpolation(inputs, names)
-        return [(w, self._matrix(kind, rule, own, names, rates=rates)) for w, own in terms]
+        terms = self.grid.interpolation(inputs, dependence.names)
+        return [(share, self._matrix(kind, rule, own, dependence, **how)) for share, own in terms]
 
     def _matrix(
         self,
         kind: Hashable,
-        rule: Callable[[Field, Integers], Transfers],
+        rule: FieldRule,
         inputs: Inputs,
-        names: Collection[str],
+        dependence: Dependence,
         *,
         rates: bool = False,
+        eager: bool = True,
     ) -> LazyMatrix:
+        """It takes the columns of the clusters that are unchanged from the last of its kind."""
+
         def make() -> LazyMatrix:
-            # An empty cell's random rates could call for shorter stages than any unit needs.
-            eager = all(kind != part.name for part in self._stochastic_parts)
-            growth = Growth(self.grid.negligible, self._threads, eager)
-            bound = partial(rule, self.grid.field(inputs))
-            matrix = LazyMatrix(self.cells, bound, growth, rates=rates)
+            field = self.field(inputs)
+            bound, signature = partial(rule, field), field.signature(dependence)
+            matrix = LazyMatrix(self.cells, bound, self.grid.work, rates=rates, eager=eager)
+            earlier, other = self.cache.get(("last", kind), lambda: (None, matrix))
+            if earlier is not None and (same := (earlier == signature).all(axis=0)).any():
+                matrix.inherit(other, self.cells.of_clusters(same))
+            self.cache.entries["last", kind] = signature, matrix
             if self.cells.fixed:
-                matrix.extend(np.ones(len(self.cells), bool))
+                matrix.extend()
             return matrix
 
-        key = kind, relevant(inputs, names)
-        self._lately_used.add(key)
-        return self._matrices.get(key, make)
+        return self._matrices.get((kind, self.key(inputs, dependence)), make)
 
-    def without_empty_cells(self, q: Floats) -> tuple["Assembly", Floats]:
-        """A smaller assembly if the units have left many cells, or else this one.
+    def without_empty_cells(
+        self, q: Floats, inputs: Inputs, dt: float
+    ) -> tuple["Assembly", Floats]:
+        """A smaller assembly if the units have left half of the cells, or else this one.
 
-        The traces of units in those cells go to the rest of their cluster.
+        It keeps the matrices of a step of `dt` under these inputs. The traces of units in the
+        dropped cells go to the rest of their cluster.
         """
-        used = {key: self._matrices.entries.get(key) for key in self._lately_used}
-        matrices = {key: matrix for key, matrix in used.items() if matrix is not None}
-        self._lately_used = set()
-        kept = np.zeros(len(self.cells), bool)
-        kept[: len(q)] = np.abs(q) > NEARLY * self.grid.negligible * q.sum()
+        last, first = (self.stochastic_rates(inputs, age) for age in (dt / 2, -dt / 2))
+        used = {matrix for _, matrix in [*last, *self.transport(inputs, dt), *first]}
+        matrices = {key: own for key, own in self._matrices.entries.items() if own in used}
+        kept = self.cells.padded(np.abs(q)) > NEARLY * self.cells.negligible * q.sum()
         columns = max((matrix.column_count for matrix in matrices.values()), default=0)
-        if not columns or np.count_nonzero(kept) > PRUNE_BELOW * columns:
+        if columns < COLUMNS_PER_CALL or 2 * np.count_nonzero(kept) > columns:
             return self, q
         needed = kept.copy()
         for matrix in matrices.values():
@@ -249,26 +273,7 @@ class Assembly:
         return smaller, self.cells.with_counts_of(q * needed, q)[old]
 
 
-class _GrowingStep:
-    """exp(A dt) on a growing set of cells, any of which may turn out to need shorter stages."""
-
-    def __init__(self, terms: Terms, dt: float, bound: float) -> None:
-        self._interpolated, self._dt, self._bound = terms, dt, bound
-
-    def __matmul__(self, q: Floats) -> Floats:
-        while True:
-            fastest = max(self._bound, _fastest(self._interpolated))
-            with np.errstate(all="ignore"):
-                moved: Floats = runge_kutta(Sum(tuple(self._interpolated)), fastest, self._dt) @ q
-            if _fastest(self._interpolated) <= fastest:
-                return moved
-
-
-def _fastest(terms: Terms) -> float:
-    return sum(weight * matrix.fastest_rate for weight, matrix in terms)
-
-
-def transport_rule(scheme: Scheme, dt: float) -> Callable[[Field, Integers], Transfers]:
+def transport_rule(scheme: Scheme, dt: float) -> FieldRule:
     """From the keys of cells to their columns: of rates, or of shares after `dt`."""
     assert isinstance(scheme, RateScheme | StepScheme)
 
@@ -281,14 +286,11 @@ def transport_rule(scheme: Scheme, dt: float) -> Callable[[Field, Integers], Tra
     return rule
 
 
-def _unless_beyond(
-    rule: Callable[[Field, Integers], Transfers], at_once: float, field: Field, keys: Integers
-) -> Transfers:
+def _unless_beyond(rule: FieldRule, at_once: float, field: Field, keys: Integers) -> Transfers:
     """Cells wholly beyond a guard only switch. Moved, they would lead ever further away."""
     beyond = np.zeros(len(keys), bool)
     for cells in field.mesh.parcels(keys):
-        for guard in field.phase(cells).guards:
-            beyond[cells.source] |= field.surface(guard.region, cells).past == 1
+        beyond[cells.source] = field.is_beyond(cells)
     parts = []
     for chosen, own, scale in ((~beyond, rule, 1.0), (beyond, switch_at_once, at_once)):
         if len(which := np.flatnonzero(chosen)):

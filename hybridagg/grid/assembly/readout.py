@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
-from hybridagg.grid.assembly.assembly import Assembly, Cache, relevant
+from hybridagg.grid.assembly.assembly import Assembly, relevant
+from hybridagg.grid.clustering.input_samples import Inputs
 from hybridagg.grid.mesh.cells import GrowingArray
 from hybridagg.grid.resolution.discretisation import Discretisation
-from hybridagg.grid.resolution.input_samples import Inputs
 from hybridagg.grid.transport.field import Field, stack
+from hybridagg.results.labels import SCATTER_SUFFIX
 from hybridagg.scenario.arrivals import RateArrivals
 
 
@@ -23,40 +24,52 @@ def cell_outputs(field: Field, keys: Integers) -> Floats:
 
 class Readout:
     def __init__(self, grid: Discretisation) -> None:
-        self._grid, self._tables = grid, Cache()
-        phases = grid.system.phases
+        self._grid = grid
+        phases, self._columns = grid.system.phases, grid.scenario.load.columns
         self._names = frozenset().union(*(phase.outputs.names for phase in phases))
         self._by_cell = any(phase.outputs.reads_state for phase in phases)
         self._modes = np.array([phase.mode for phase in phases])
-        self._unevenness = np.concatenate([group.unevenness for group in grid.groups])
+        self._unevenness = np.concatenate([group.unevenness for group in grid.clustering.groups])
 
     def __call__(self, assembly: Assembly, q: Floats, inputs: Inputs) -> dict[str, float]:
-        load, cells = self._grid.scenario.load, assembly.cells
+        """The load's own columns."""
+        cells, states = assembly.cells, len(self._grid.scenario.load.states)
         units = cells.sum_by_patch(q).reshape(len(self._modes), -1)
+        # With `@`, BLAS would keep every other core spinning between the steps.
+        if self._by_cell:
+            totals = np.einsum("oc,c->o", self._of_cells(assembly, inputs)[:, : len(q)], q)
+        else:
+            totals = np.einsum("opk,pk->o", self._of_patches(assembly, inputs, units), units)
+            if not np.isfinite(totals).all():
+                self._of_cells(assembly, inputs)  # It finds the place, and says what is wrong.
+        by_mode = np.bincount(self._modes, units.sum(axis=1))
+        means = np.einsum("sc,c->s", cells.centres[:states, : len(q)], q) / (units.sum() or np.nan)
+        values = [*totals.tolist(), *by_mode.tolist(), *means.tolist()]
+        return dict(zip(self._columns, values, strict=True))
+
+    def deviations(self, assembly: Assembly, q: Floats, inputs: Inputs) -> dict[str, float]:
+        """The columns with the standard deviation of each output."""
+        cells, names = assembly.cells, self._grid.scenario.load.outputs
         if self._by_cell:
             outputs = self._of_cells(assembly, inputs)[:, : len(q)]
             weighted = q * outputs
             sums = [list(map(cells.sum_by_patch, rows)) for rows in (weighted, weighted * outputs)]
-            first, second = np.reshape(sums, (2, len(outputs), *units.shape)).sum(axis=2)
+            shape = 2, len(names), len(self._modes), len(self._grid.clustering)
+            first, second = np.reshape(sums, shape).sum(axis=2)
         else:
-            table = self._tables.get(relevant(inputs, self._names), lambda: self._table(inputs))
-            table = np.where(units != 0, table, 0)
-            if not np.isfinite(table).all():
-                self._of_cells(assembly, inputs)  # It finds the place, and says what is wrong.
-            first, second = (table * units).sum(axis=1), (table**2 * units).sum(axis=1)
-        by_mode = np.bincount(self._modes, units.sum(axis=1))
-        total = by_mode.sum()
-        # With `@`, BLAS would keep every other core spinning between the steps.
-        moments = np.einsum("sc,c->s", cells.centres[: len(load.states), : len(q)], q)
-        means = moments / (total or np.nan)
-        values = [*first.sum(axis=1).tolist(), *by_mode.tolist(), *means.tolist()]
-        row = dict(zip(load.columns, values, strict=True))
-        deviations = self._deviations(first, second).tolist()
-        return row | {f"{name}_sd": sd for name, sd in zip(load.outputs, deviations, strict=True)}
+            units = cells.sum_by_patch(q).reshape(len(self._modes), -1)
+            outputs = self._of_patches(assembly, inputs, units)
+            first, second = ((outputs**power * units).sum(axis=1) for power in (1, 2))
+        deviations = self._from_sums(first, second).tolist()
+        return {name + SCATTER_SUFFIX: sd for name, sd in zip(names, deviations, strict=True)}
+
+    def _of_patches(self, assembly: Assembly, inputs: Inputs, units: Floats) -> Floats:
+        key = "C by patch", *relevant(inputs, self._names)
+        return np.where(units != 0, assembly.cache.get(key, lambda: self._table(inputs)), 0)
 
     def _table(self, inputs: Inputs) -> Floats:
         """Outputs that do not read the state, of shape (outputs, phases, clusters)."""
-        field, cluster = self._grid.field(inputs), np.arange(self._grid.cluster_count)
+        field, cluster = self._grid.field(inputs), np.arange(len(self._grid.clustering))
         anywhere = np.zeros(len(field.system.axes))
         tables = [field.bind(phase.outputs, cluster)(anywhere) for phase in field.system.phases]
         return np.stack([stack(table, len(cluster)) for table in tables], axis=1)
@@ -70,13 +83,13 @@ class Readout:
             known.append(cell_outputs(self._grid.field(inputs), new))
         return np.asarray(known.array)
 
-    def _deviations(self, first: Floats, second: Floats) -> Floats:
+    def _from_sums(self, first: Floats, second: Floats) -> Floats:
         """Of a finite population around the mean, from each cluster's sums of y and y².
 
         Units are independent. The n units that share one distribution add Σy² - (Σy)² / n.
         """
         variance = np.zeros(len(first))
-        for group, count in zip(self._grid.groups, self._counts, strict=True):
+        for group, count in zip(self._grid.clustering.groups, self._counts, strict=True):
             own = slice(group.first, group.first + len(group))
             if count is not None:
                 sums = first[:, own] if np.ndim(count) else first[:, own].sum(axis=1, keepdims=True)
@@ -91,7 +104,7 @@ class Readout:
         scenario, system = self._grid.scenario, self._grid.system
         chance = system.is_random or system.has_draws or bool(scenario.commands)
         counts: list[Floats | float | None] = []
-        for clusters in self._grid.groups:
+        for clusters in self._grid.clustering.groups:
             cohort, arrivals = clusters.cohort, scenario.arrivals
             if arrivals is None or not cohort.arrives:
                 counts.append(

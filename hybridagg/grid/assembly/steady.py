@@ -8,78 +8,81 @@ from scipy import sparse
 
 from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError
-from hybridagg.grid.assembly.assembly import Assembly, Terms
+from hybridagg.grid.assembly.assembly import Assembly
+from hybridagg.grid.assembly.lazy_matrix import Terms
+from hybridagg.grid.clustering.input_samples import Inputs
 from hybridagg.grid.constants import (
-    CELLS_PER_FILTER_STEP,
-    DENSE_CLUSTER,
-    FILTER_PASSES,
-    FILTER_STEPS,
     FILTERED_CYCLES,
-    LEAK,
     LONG_STEP,
-    MOST_CORRECTIONS,
-    MOST_WIDENINGS,
-    UNREST,
+    MOST_FACTORISED,
+    RARE_SHARE,
+    SMALL_ERROR,
+    STEADY_ROUNDS,
 )
 from hybridagg.grid.equations.phases import TALLYING
 from hybridagg.grid.operators import add
-from hybridagg.grid.resolution.input_samples import Inputs
 
 
-def steady_state(assembly: Assembly, guess: Floats, inputs: Inputs, dt: float) -> Floats:
+def steady_state(
+    assembly: Assembly, guess: Floats, inputs: Inputs, dt: float, *, is_near: bool = False
+) -> Floats:
     """The q with G q = q to which `guess` would come in the end.
 
     Where several exist, as when units come to rest in different places, that decides among them.
+    From a guess that `is_near`, a large grid gets there sooner by filtering than by factorising.
     """
     q, grid = guess, assembly.grid
-    if TALLYING in grid.system.transport_names:
+    if TALLYING in grid.system.transport.names:
         inputs = {**inputs, TALLYING: 0}
-    if not assembly.cells.fixed:
-        for _ in range(FILTERED_CYCLES * FILTER_STEPS[0]):  # This finds most of the cells.
-            q = assembly.step(inputs, dt) @ q
-        fills_in = grid.system.has_jumps and len(q) > DENSE_CLUSTER * grid.cluster_count
-        if fills_in or len(q) > CELLS_PER_FILTER_STEP * _steps_per_cycle(assembly, dt):
-            q, is_steady = _filtered(assembly, q, inputs, dt)
-            if is_steady:
-                return q
+    for _ in range(0 if assembly.cells.fixed else STEADY_ROUNDS):  # This finds most of the cells.
+        q = assembly.step(inputs, dt) @ q
+    if is_near and len(q) > MOST_FACTORISED * min(len(grid.clustering), FILTERED_CYCLES**2):
+        q, unrest = _filtered(assembly, q, inputs, dt)
+        if unrest <= RARE_SHARE:
+            return q
     return _filtered(assembly, _solved(assembly, q, inputs, dt), inputs, dt)[0]
 
 
-def _filtered(assembly: Assembly, q: Floats, inputs: Inputs, dt: float) -> tuple[Floats, bool]:
+def _filtered(assembly: Assembly, q: Floats, inputs: Inputs, dt: float) -> tuple[Floats, float]:
     """Solve by a polynomial in G that is 1 at the eigenvalue 1, and small at those that ring.
 
-    Its coefficients are a Hann window over a few cycles, so q stays non-negative.
+    Its coefficients are a Hann window over a few cycles, so q stays non-negative. With q comes its
+    unrest: the share of the units that would still change their cell in a cycle.
     """
     step, per_cycle = assembly.step(inputs, dt), _steps_per_cycle(assembly, dt)
     window = np.hanning(round(FILTERED_CYCLES * per_cycle) + 2)[1:-1]
-    for _ in range(FILTER_PASSES):
-        if np.abs(add(step @ q, -q)).sum() * per_cycle <= UNREST * q.sum():
-            return q, True
+    for _ in range(STEADY_ROUNDS):
+        if (unrest := np.abs(add(step @ q, -q)).sum() * per_cycle / q.sum()) <= SMALL_ERROR:
+            break
+        assembly.count_steps(len(window), inputs, dt)
         moving, q = q, np.zeros(0)
         for weight in window / window.sum():
             moving = step @ moving
             q = add(q, weight * moving)
-    return q, False
+    return q, float(unrest)
 
 
 def _steps_per_cycle(assembly: Assembly, dt: float) -> float:
-    return float(np.clip(assembly.grid.period / dt, *FILTER_STEPS))
+    """At least as many as the window needs, and at most as many as are worth taking."""
+    return float(np.clip(assembly.grid.measured.period / dt, FILTERED_CYCLES, LONG_STEP))
 
 
 def _long_step(assembly: Assembly, dt: float) -> float:
-    return LONG_STEP * max(assembly.grid.period, dt)
+    return LONG_STEP * max(assembly.grid.measured.period, dt)
 
 
 def _solved(assembly: Assembly, q: Floats, inputs: Inputs, dt: float) -> Floats:
     """Solve by inverse iteration, on more and more cells until they hold the answer."""
     grid, terms = assembly.grid, assembly.transport(inputs, dt) + assembly.stochastic_rates(inputs)
-    for widening in range(MOST_WIDENINGS):
+    for widening in range(STEADY_ROUNDS + 1):
         _widen(terms, 2**widening)
         known, change, leak = _closed_generator(terms, dt)
+        fill = max(len(known) // (MOST_FACTORISED * len(grid.clustering)), 1)
+        grid.work.add_columns(fill * change.nnz)
         solve = _implicit_step(change, _long_step(assembly, dt))
         steady = np.zeros(len(assembly.cells))
         steady[known] = solve(solve(add(q, steady)[known]))
-        if leak @ steady[known] * grid.period <= LEAK * q.sum():
+        if leak @ steady[known] * grid.measured.period <= SMALL_ERROR / 4 * q.sum():
             # Long implicit steps magnify rounding errors in the number of units.
             steady = assembly.cells.with_counts_of(steady, q)
             return _corrected(assembly, steady, inputs, dt, known, solve)
@@ -104,12 +107,13 @@ def _corrected(
     A step may be more than the matrix that was solved: split from its random part, or limited.
     """
     step, best, least = assembly.step(inputs, dt), q, np.inf
-    for _ in range(MOST_CORRECTIONS):
+    for _ in range(STEADY_ROUNDS):
         moved = step @ q
+        q = assembly.cells.padded(q)
         if not (unrest := np.abs(add(moved, -q)).sum()) < least:
             break
         best, least = q, unrest
-        if unrest * _steps_per_cycle(assembly, dt) <= UNREST * q.sum():
+        if unrest * _steps_per_cycle(assembly, dt) <= SMALL_ERROR * q.sum():
             break
         inside = np.zeros(len(q))
         inside[known] = moved[known]

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from hybridagg.arrays import Floats, Values
-from hybridagg.grid.constants import COUNTER_TRIALS
+from hybridagg.grid.constants import SOME_POINTS
 from hybridagg.grid.equations.quadrature import quadrature
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Load, Transition
@@ -44,11 +44,11 @@ def _stays_whole(
     if axis not in transition.reset:
         return True
     rng = np.random.default_rng(0)
-    trial = {name: np.resize(value, COUNTER_TRIALS) for name, value in values.items()}
+    trial = {name: np.resize(value, SOME_POINTS) for name, value in values.items()}
     for i, state in enumerate(load.states):
-        trial[state.name] = rng.integers(0, 9, COUNTER_TRIALS) + rng.random(COUNTER_TRIALS) * (
+        trial[state.name] = rng.integers(0, 9, SOME_POINTS) + rng.random(SOME_POINTS) * (
             i not in counters
         )
     for name, distribution in transition.draws.items():
-        trial[name] = np.resize(quadrature([distribution], COUNTER_TRIALS)[0], COUNTER_TRIALS)
+        trial[name] = np.resize(quadrature([distribution], SOME_POINTS)[0], SOME_POINTS)
     return _whole(Kernel([transition.reset[axis]])(trial)[0])

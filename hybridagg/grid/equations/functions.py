@@ -1,9 +1,13 @@
 """Expressions of the state, compiled so that the work per cell is as small as it can be."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
+import sympy
+
 from hybridagg.grid.equations.coefficients import Separation
+from hybridagg.load import nodes
 from hybridagg.load.calculus import derivative, level
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression
@@ -11,6 +15,11 @@ from hybridagg.load.system import Expression
 
 def names_in(expressions: Iterable[Expression]) -> frozenset[str]:
     return frozenset(s.name for expression in expressions for s in expression.free_symbols)
+
+
+def comparisons(expression: Expression) -> Iterator[Expression]:
+    """The inequalities in an expression, in an order that is the same in every process."""
+    return (part for part in sympy.preorder_traversal(expression) if hasattr(part, "gts"))
 
 
 class Function:
@@ -42,6 +51,20 @@ class Function:
         return Kernel(self._parts[1].values()), Kernel(self.per_cell)
 
 
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """The functions through which a kind of matrix depends on the inputs."""
+
+    functions: tuple[Function, ...]
+
+    def plus(self, more: Iterable[Function]) -> "Dependence":
+        return Dependence((*self.functions, *more))
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset().union(*(function.names for function in self.functions))
+
+
 class Region:
     """Where a condition holds, with the level function and the normal of its surface."""
 
@@ -49,8 +72,13 @@ class Region:
         self, condition: Expression, axes: Sequence[Expression], counters: Collection[int] = ()
     ) -> None:
         smooth = {i: axis for i, axis in enumerate(axes) if i not in counters}
-        height = level(condition, list(smooth.values()))
-        slopes = {i: derivative(height, axis) for i, axis in smooth.items()}
+        # What reads no state only turns the region on and off, and leaves a flat surface flat.
+        parts = condition.args if isinstance(condition, sympy.And) else [condition]
+        shaping = [part for part in parts if not part.free_symbols.isdisjoint(smooth.values())]
+        enabled = nodes.all_of(*(part for part in parts if part not in shaping))
+        shape = level(nodes.all_of(*shaping), list(smooth.values()))
+        height = nodes.choose((shape, enabled), (-sympy.oo, sympy.true))
+        slopes = {i: derivative(shape, axis) for i, axis in smooth.items()}
         self.axes = [i for i, slope in slopes.items() if slope != 0]
         """Those along which the normal has a part."""
         self.holds = Function([condition], axes)

@@ -6,7 +6,7 @@ needs to know about lockouts.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 
@@ -14,8 +14,8 @@ import sympy
 
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
-from hybridagg.grid.constants import MOST_DWELL_TIMES, MOST_STATES, QUADRATURE_NODES
-from hybridagg.grid.equations.functions import Function, Region, names_in
+from hybridagg.grid.constants import MOST_DWELL_TIMES, MOST_STATES, SOME_POINTS
+from hybridagg.grid.equations.functions import Dependence, Function, Region, names_in
 from hybridagg.grid.equations.quadrature import quadrature
 from hybridagg.load import nodes
 from hybridagg.load.calculus import derivative, jacobian
@@ -41,6 +41,23 @@ class Switch:
     """Of the axes and then the draws."""
     draws: tuple[Floats, Floats] | None
     """Values of shape (draws, nodes), and the probability of each node."""
+    changes_mode: bool
+
+    @property
+    def functions(self) -> list[Function]:
+        rate = [self.rate] if self.rate else []
+        return [self.region.holds, self.region.level, self.reset, *rate]
+
+    @cached_property
+    def restarted_axes(self) -> list[int]:
+        """Those that the reset gives a value which does not depend on the old one."""
+        pairs = zip(self.reset_axes, self.reset.expressions, strict=True)
+        return [i for i, value in pairs if self.reset.variables[i] not in names_in([value])]
+
+    @property
+    def changes_course(self) -> bool:
+        """Whether it matters to a unit's path when in a step the switch comes."""
+        return self.changes_mode or bool(self.restarted_axes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +112,6 @@ class System:
     def has_draws(self) -> bool:
         return any(t.draws for t in self.load.transitions)
 
-    @cached_property
-    def has_jumps(self) -> bool:
-        return any(phase.jumps for phase in self.phases)
-
     @property
     def has_clock(self) -> bool:
         return len(self.axes) > len(self.load.states)
@@ -112,21 +125,22 @@ class System:
         return own[-1] if mode in self.load.timed_modes else mode
 
     @cached_property
-    def switching_names(self) -> frozenset[str]:
-        """What the guards and their resets read."""
-        guards = [guard for phase in self.phases for guard in phase.guards]
-        return frozenset().union(*(g.region.holds.names | g.reset.names for g in guards))
+    def switching(self) -> Dependence:
+        """That of the guards and their resets. Every matrix depends on those too."""
+        return Dependence(tuple(f for p in self.phases for g in p.guards for f in g.functions))
 
     @cached_property
-    def transport_names(self) -> frozenset[str]:
-        return self.switching_names.union(*(phase.flow.names for phase in self.phases))
+    def transport(self) -> Dependence:
+        return self.switching.plus(phase.flow for phase in self.phases)
 
     @cached_property
-    def stochastic_names(self) -> frozenset[str]:
-        jumps = [jump for phase in self.phases for jump in phase.jumps]
-        functions = [f for j in jumps for f in (j.rate, j.region.holds, j.reset) if f]
-        functions += [phase.noise for phase in self.phases]
-        return self.switching_names.union(*(function.names for function in functions))
+    def commanding(self) -> Dependence:
+        return self.switching.plus(f for p in self.phases for c in p.commands for f in c.functions)
+
+    @cached_property
+    def stochastic(self) -> Dependence:
+        jumps = (f for phase in self.phases for jump in phase.jumps for f in jump.functions)
+        return self.switching.plus(jumps).plus(phase.noise for phase in self.phases)
 
 
 def require_few_states(load: Load) -> None:
@@ -150,7 +164,8 @@ def build_system(
 
     Of the `tallies` only the mean is kept. The `resolved` states keep their cells in every mode.
     """
-    exits = [[t for t in load.transitions if t.source == i] for i in range(len(load.modes))]
+    ways = [way for transition in load.transitions for way in _alternatives(transition)]
+    exits = [[t for t in ways if t.source == mode] for mode in range(len(load.modes))]
     dwells = [
         tuple(dict.fromkeys(t.min_dwell for t in ways if ever_positive(t.min_dwell)))
         for ways in exits
@@ -218,6 +233,14 @@ def build_system(
     )
 
 
+def _alternatives(transition: Transition) -> list[Transition]:
+    """A guard for each side of an `or`. As one surface, a cell would see only the nearer side."""
+    if not isinstance(transition.when, sympy.Or):
+        return [transition]
+    sides = (replace(transition, when=side) for side in transition.when.args)
+    return [way for side in sides for way in _alternatives(side)]
+
+
 def _switch(
     transition: Transition,
     target: int,
@@ -228,7 +251,7 @@ def _switch(
     reset = {**transition.reset, **clock}
     draws = list(transition.draws.values())
     # Each further axis multiplies the entries, and a rate smooths the stairs over time.
-    size = QUADRATURE_NODES // max(len(axes), 1) // (1 if transition.rate is None else 4)
+    size = SOME_POINTS // max(len(axes), 1) // (1 if transition.rate is None else 4)
     return Switch(
         transition.place,
         target,
@@ -238,6 +261,7 @@ def _switch(
         list(reset),
         Function(reset.values(), [*axes, *map(symbol, transition.draws)]),
         quadrature(draws, size) if draws else None,
+        transition.source != transition.target,
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.grid.constants import QUANTILES
+from hybridagg.grid.constants import SAMPLE_ROWS
 from hybridagg.load.system import Distribution
 
 
@@ -19,7 +19,7 @@ def quadrature(draws: Sequence[Distribution], size: int) -> tuple[Floats, Floats
 
 def _slice_means(draw: Distribution, slices: int) -> tuple[Floats, Floats]:
     """The mean of each slice keeps the mean of the whole, however long the tail is."""
-    shares = (np.arange(QUANTILES) + 0.5) / QUANTILES
+    shares = (np.arange(SAMPLE_ROWS) + 0.5) / SAMPLE_ROWS
     values = np.sort(draw.quantile(shares))
     atoms, label = np.unique(values, return_inverse=True)
     if len(atoms) > slices:
@@ -27,4 +27,4 @@ def _slice_means(draw: Distribution, slices: int) -> tuple[Floats, Floats]:
         position = (shares + (values - values[0]) / np.ptp(values)) / 2
         label = np.unique((position * slices).astype(int), return_inverse=True)[1]
     counts = np.bincount(label)
-    return np.bincount(label, values) / counts, counts / QUANTILES
+    return np.bincount(label, values) / counts, counts / SAMPLE_ROWS

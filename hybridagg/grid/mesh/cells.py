@@ -1,12 +1,13 @@
 """The cells that units can reach, numbered in the order in which they were found."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from hybridagg.arrays import Floats, Integers
+from hybridagg.arrays import Flags, Floats, Integers
 from hybridagg.errors import InputError
-from hybridagg.grid.constants import MOST_CELLS
+from hybridagg.grid.constants import MOST_CELLS, NEGLIGIBLE, SMALL_GRID
 from hybridagg.grid.mesh.index import CellIndex
 from hybridagg.grid.mesh.mesh import CUT, Mesh
 
@@ -48,13 +49,20 @@ class Cells:
         self.mesh, self.fixed = mesh, fixed
         self._keys, self._centres = GrowingArray(keys), GrowingArray(mesh.centres(keys))
         self._patch = GrowingArray(mesh.patch(keys).astype(np.int32))
-        self._trees: dict[int, tuple[Integers, Any]] = {}
         self._runs = np.zeros(1, np.int64)
         self._index, self._in_order = CellIndex(), np.empty(0, np.int64)
         self._index.assign(keys, np.arange(len(keys)))
 
     def __len__(self) -> int:
         return len(self._keys.array)
+
+    @property
+    def negligible(self) -> float:
+        """The share of the units that a cell may hold and still count as empty.
+
+        A large set cannot afford such wide tails, and half of its cells would be in them.
+        """
+        return NEGLIGIBLE if len(self) <= SMALL_GRID else NEGLIGIBLE**0.5
 
     @property
     def in_order(self) -> Integers:
@@ -74,6 +82,10 @@ class Cells:
     @property
     def patch(self) -> Integers:
         return np.asarray(self._patch.array)
+
+    def of_clusters(self, chosen: Flags) -> Flags:
+        """Whether each cell belongs to one of the chosen clusters."""
+        return np.tile(chosen, len(self.mesh.width))[self.patch]
 
     def padded(self, q: Floats) -> Floats:
         """With zeros for the cells that were found after it was made."""
@@ -106,16 +118,14 @@ class Cells:
     def locate(self, keys: Integers) -> tuple[Integers, Integers]:
         """The number of each cell, and the places at which it is only the nearest to be had."""
         if not self.fixed:
-            numbers, new = self._index.enter(self.mesh.clamp(keys), len(self))
+            within = self.mesh.clamp(keys)
+            numbers, new = self._index.enter(within, len(self))
             self._add(new)
-            return numbers, new[:0]
+            return numbers, new[:0] if within is keys else np.flatnonzero(within != keys)
         numbers = self.find(keys)
-        absent = np.flatnonzero(numbers < 0)
-        numbers[absent] = self.find(keys[absent] ^ CUT)
-        misplaced = absent[numbers[absent] < 0]
-        if len(misplaced):
+        if len(misplaced := np.flatnonzero(numbers < 0)):
             lacking, which = np.unique(keys[misplaced], return_inverse=True)
-            numbers[misplaced] = self._nearest(lacking)[which]
+            numbers[misplaced] = self._tree.query(self._coordinates(lacking))[1][which]
         return numbers, misplaced
 
     def _add(self, new: Integers) -> None:
@@ -125,19 +135,15 @@ class Cells:
         self._centres.append(self.mesh.centres(new))
         self._patch.append(self.mesh.patch(new))
 
-    def _nearest(self, keys: Integers) -> Integers:
-        """A cell of the same cluster, and of the same phase if that has any."""
-        patch, nearest = self.mesh.patch(keys), np.empty(len(keys), np.int64)
-        for own in np.unique(patch).tolist():
-            asked = keys[patch == own]
-            width = self.mesh.widths(asked[:1])
-            near, tree = self._trees.get(own) or self._trees.setdefault(own, self._tree(own, width))
-            nearest[patch == own] = near[tree.query((self.mesh.centres(asked) / width).T)[1]]
-        return nearest
+    def _coordinates(self, keys: Integers) -> Floats:
+        """The indices, with phases far apart and clusters further, for the nearest-cell search."""
+        phases, _, clusters = self.mesh.width.shape
+        phase, cluster = np.divmod(self.mesh.patch(keys), clusters)
+        patch = (2 * phases * cluster + phase) * MOST_CELLS
+        return np.vstack([patch, self.mesh.index(keys), (keys & CUT) / 2]).T
 
-    def _tree(self, patch: int, width: Floats) -> tuple[Integers, Any]:
+    @cached_property
+    def _tree(self) -> Any:
         from scipy.spatial import KDTree
 
-        if not len(near := np.flatnonzero(self.patch == patch)):
-            near = np.flatnonzero(self.patch % self.mesh.clusters == patch % self.mesh.clusters)
-        return near, KDTree((self.centres[:, near] / width).T, 64, False, balanced_tree=False)
+        return KDTree(self._coordinates(self.keys), compact_nodes=False, balanced_tree=False)

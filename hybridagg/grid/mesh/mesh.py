@@ -1,6 +1,6 @@
 """Unbounded regular grids, one for each phase of each cluster, whose cells are named by keys."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,7 +14,7 @@ CUT = 1
 """The last bit of a key, which marks a cut cell: the part of a cell that is short of a guard.
 
 Its units are known to be short of the guard. Units in the whole cell came there before the guard
-did and fill it evenly, so some of them must switch at once.
+did and fill it evenly, so some of them must switch at once. A matrix has no other way to know.
 """
 
 
@@ -30,15 +30,12 @@ class Mesh:
     """By phase, the axes along which jumps move units about as fast as the flow, or faster."""
     bins: Mapping[int, int] = field(default_factory=dict)
     """The axes that have only the cells from 0 up to a given number."""
+    cutting: Collection[object] = ()
+    """The guards that have cut cells."""
 
     @property
     def clusters(self) -> int:
         return int(self.width.shape[2])
-
-    @property
-    def has_cut_cells(self) -> bool:
-        """Given bins have none, so all their units count as short of any guard that cuts them."""
-        return not self.bins
 
     def clamp(self, keys: Integers) -> Integers:
         """The nearest cells within the given bins."""

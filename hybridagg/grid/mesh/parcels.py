@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
-from hybridagg.grid.constants import POINT
+from hybridagg.grid.constants import MOST_PIECES, NUDGE, POINT
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +56,12 @@ class Parcels:
         number = np.arange(len(parent)) - (np.cumsum(pieces) - pieces)[parent]
         size = 1 / pieces[parent]
         return self.take(parent, size), parent, (number + 0.5) * size
+
+
+def piece_counts(cells: Floats) -> Integers:
+    """Into how many pieces to cut parcels that span so many cells, of shape (axes, parcels)."""
+    counts = np.fmin(np.fmax(np.ceil(cells.max(axis=0) - NUDGE), 1), MOST_PIECES)
+    return np.asarray(counts, np.int64)
 
 
 def points(axes: int, mode: int, cluster: Integers, states: Floats) -> Parcels:

@@ -1,1 +1,1 @@
-"""From a pilot run of particles to clusters, cells and a time step."""
+"""From a resolution to its mesh, and to the levels of the inputs that are interpolated."""

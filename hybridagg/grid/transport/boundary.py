@@ -11,23 +11,11 @@ Equation numbers are those of the hybrid aggregate model, which docs/index.md cr
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.grid.constants import BEYOND, NO_TIME, POINT, TINY
+from hybridagg.grid.constants import NO_TIME, NUDGE, POINT, TINY
 from hybridagg.grid.equations.phases import Switch
 from hybridagg.grid.mesh.parcels import Parcels
 from hybridagg.grid.transport.field import Field
 from hybridagg.grid.transport.switching import endless, fire, settle
-
-
-def crossing_share(past_before: Floats, past_after: Floats) -> Floats:
-    """The share of each parcel's units that cross a guard as it moves, from 0 to 1.
-
-    The arguments are `field.surface(guard.region, parcels).past` before and after the move, of
-    shape (parcels,). The part of a box that was past the guard held no units.
-    """
-    open_before = 1 - past_before
-    swept = np.maximum(past_after - past_before, 0)
-    share: Floats = np.divide(swept, open_before, out=np.ones_like(swept), where=open_before > 0)
-    return share
 
 
 def enter(field: Field, guard: Switch, parcels: Parcels, dt: float) -> list[Parcels]:
@@ -38,7 +26,7 @@ def enter(field: Field, guard: Switch, parcels: Parcels, dt: float) -> list[Parc
     """
     surface = field.surface(guard.region, parcels)
     size = np.abs(surface.normal * parcels.x[surface.axes]).sum(axis=0)
-    beyond = BEYOND * surface.reach + 512 * np.spacing(size)
+    beyond = NUDGE * surface.reach + 512 * np.spacing(size)
     x = surface.raise_level(parcels.x, beyond - surface.level)
     across = np.zeros_like(x)  # How far each axis is across the surface, where a box is flat.
     across[surface.axes] = surface.tilt

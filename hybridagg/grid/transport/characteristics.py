@@ -8,19 +8,11 @@ import numpy as np
 
 from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError
-from hybridagg.grid.constants import (
-    MOST_PIECES,
-    MOST_STALLS,
-    MOST_SUBSTEPS,
-    NO_TIME,
-    POINT,
-    ROUNDING,
-    SPARE,
-)
+from hybridagg.grid.constants import MOST_STALLS, MOST_SUBSTEPS, NO_TIME, POINT, ROUNDING
 from hybridagg.grid.equations.phases import Switch
-from hybridagg.grid.mesh.parcels import Parcels, merge
-from hybridagg.grid.transport.boundary import crossing_share, enter
-from hybridagg.grid.transport.field import Field, share_past
+from hybridagg.grid.mesh.parcels import Parcels, merge, piece_counts
+from hybridagg.grid.transport.boundary import enter
+from hybridagg.grid.transport.field import Field, crossing_share, share_past
 from hybridagg.grid.transport.runge_kutta import Substep, substep
 from hybridagg.grid.transport.switching import endless
 
@@ -158,8 +150,7 @@ def _cross(field: Field, arc: Substep, sweep: _Sweep, share: Floats) -> _Crossin
         start, first, last, top = levels
         after = parts.but(phase=sweep.guard.target)
         speed = np.abs(field.evaluate(field.phase(after).flow, after)) / field.width(after)
-        cells = speed.max(axis=0) * arc.hours[which] * high * (last - first) / (top - start)
-        pieces = np.fmin(np.fmax(np.ceil(cells - SPARE), 1), MOST_PIECES).astype(np.int64)
+        pieces = piece_counts(speed * arc.hours[which] * high * (last - first) / (top - start))
     parts, parent, middle = parts.divide(pieces)
     start, first, last, top = levels[:, parent]
     goal, which = first + middle * (last - first), which[parent]

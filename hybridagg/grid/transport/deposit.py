@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.grid.constants import BEYOND, ROUNDING, TINY
+from hybridagg.grid.constants import NUDGE, ROUNDING, TINY
 from hybridagg.grid.mesh.mesh import CUT
 from hybridagg.grid.mesh.parcels import Parcels, Transfers, join, merge
 from hybridagg.grid.transport.field import Field, share_past
@@ -29,11 +29,11 @@ def _aligned(field: Field, parcels: Parcels) -> Parcels:
     x, place = parcels.x.copy(), (parcels.x - origin) / width
     # A timer that is set to a round number runs out right on a row, which shows the instant after.
     for axis, way in mesh.timers.items():
-        x[axis] += way * width[axis] / 2 * (np.abs(place[axis] - place[axis].round()) < 10 * BEYOND)
+        x[axis] += way * width[axis] / 2 * (np.abs(place[axis] - place[axis].round()) < 10 * NUDGE)
     # Units that enter at the end of a given range are within it.
     for axis, bins in mesh.bins.items():
         inside = place[axis].clip(0.5, bins - 0.5)
-        edge = np.abs(inside - place[axis]) < 0.5 + BEYOND
+        edge = np.abs(inside - place[axis]) < 0.5 + NUDGE
         x[axis, edge] = (origin[axis] + inside * width[axis])[edge]
     return parcels.but(x=x)
 
@@ -73,7 +73,8 @@ def _deposit(field: Field, parcels: Parcels) -> Transfers:
             open_share = 1 - share_past(level, np.fmax(reach / 2, TINY))
             past = at_cells.past.reshape(len(keys), -1)
             shares[:, near] = _short_of(shares[:, near], past, open_share.reshape(past.shape))
-            keys[:, near] |= (past > 0) * CUT * mesh.has_cut_cells
+            if guard in mesh.cutting:
+                keys[:, near] |= (past > 0) * CUT
 
     shares *= parcels.weight
     filled = np.flatnonzero(shares)
@@ -96,7 +97,7 @@ def _within_walls(field: Field, parcels: Parcels, position: Floats, origin: Floa
 
 def _short_of(shares: Floats, past: Floats, open_share: Floats) -> Floats:
     """The shares, moved from the parts of cells beyond a guard to the parts short of it."""
-    # The traces of weight serve a parcel all of whose overlaps lie beyond the guard.
+    # Add epsilon to avoid 0/0 when every overlap is past the guard.
     moved = shares * np.where(past < 1, open_share + ROUNDING**4, ROUNDING**8)
     moved /= moved.sum(axis=0)
     return np.where(moved < ROUNDING**2, 0, moved)

@@ -10,7 +10,7 @@ import numpy as np
 from hybridagg.arrays import Flags, Floats, Integers, Values
 from hybridagg.errors import InputError
 from hybridagg.grid.constants import ROUNDING, TINY
-from hybridagg.grid.equations.functions import Function, Region
+from hybridagg.grid.equations.functions import Dependence, Function, Region
 from hybridagg.grid.equations.phases import TALLYING, Phase, System
 from hybridagg.grid.mesh.mesh import Mesh
 from hybridagg.grid.mesh.parcels import Parcels
@@ -30,6 +30,18 @@ def share_past(level: Floats, reach: Floats) -> Floats:
         share: Floats = 0.5 + level / (2 * reach)
     share[share < ROUNDING] = 0
     share[share > 1 - ROUNDING] = 1
+    return share
+
+
+def crossing_share(past_before: Floats, past_after: Floats) -> Floats:
+    """The share of each parcel's units that cross a guard as it moves, from 0 to 1.
+
+    The arguments are `field.surface(guard.region, parcels).past` before and after the move, of
+    shape (parcels,). The part of a box that was past the guard held no units.
+    """
+    open_before = 1 - past_before
+    swept = np.maximum(past_after - past_before, 0)
+    share: Floats = np.divide(swept, open_before, out=np.ones_like(swept), where=open_before > 0)
     return share
 
 
@@ -74,6 +86,7 @@ class Field:
         self._clusters = np.arange(mesh.width.shape[2])
         self._planes: dict[tuple[Region, int], Floats] = {}
         self._affine_stiffness: dict[Function, Floats] = {}
+        self._signatures: dict[Dependence, Floats] = {}
         self._flow_tables: dict[int, Floats] = {}
 
     def phase(self, parcels: Parcels) -> Phase:
@@ -85,6 +98,16 @@ class Field:
             rows = function.kernels[0](self.values)
             self._tables[function] = dict(zip(function.table_rows, rows, strict=True))
         return self._tables[function]
+
+    def signature(self, dependence: Dependence) -> Floats:
+        """The functions' tables, with a column for each cluster.
+
+        A cluster whose column is the same under two sets of inputs has the same matrix under both.
+        """
+        if dependence not in self._signatures:
+            rows = [row for own in dependence.functions for row in self._table(own).values()]
+            self._signatures[dependence] = np.nan_to_num(stack(rows, len(self._clusters)))
+        return self._signatures[dependence]
 
     def flow_table(self, phase: int) -> Floats:
         """A row for each cluster: its lower walls, its upper walls, and the table of its flow."""
@@ -111,17 +134,9 @@ class Field:
 
     def checked(self, function: Function, parcels: Parcels, what: str) -> Floats:
         """The function where the units are: within the walls, or on one. It must be finite."""
-        return self._finite(function, parcels.but(x=self._pressed(function, parcels)[0]), what)
+        return self._finite(function, parcels.but(x=self.pressed(function, parcels)[0]), what)
 
-    def share_in(self, region: Region, parcels: Parcels) -> Floats:
-        """The share of each parcel's units that is in a region, whose edge may be a wall."""
-        share = self.surface(region, parcels).past
-        x, on_wall = self._pressed(region.holds, parcels)
-        if on_wall.any():
-            share[on_wall] = self.evaluate(region.holds, parcels.but(x=x))[0, on_wall]
-        return share
-
-    def _pressed(self, function: Function, parcels: Parcels) -> tuple[Floats, Flags]:
+    def pressed(self, function: Function, parcels: Parcels) -> tuple[Floats, Flags]:
         """The centres, or the wall for last cells whose flow piles the units up against it."""
         x, on_wall, phase = parcels.x, np.zeros(len(parcels), bool), self.phase(parcels)
         for axis in self.system.walled_states:
@@ -176,6 +191,13 @@ class Field:
         else:
             rows = self._plane(region, parcels.phase).take(parcels.cluster, axis=1)
         return Surface(region.axes, level, rows[:axes], rows[axes:-1], rows[-1])
+
+    def is_beyond(self, parcels: Parcels) -> Flags:
+        """Whether each box lies wholly beyond one of its phase's guards."""
+        beyond = np.zeros(len(parcels), bool)
+        for guard in self.phase(parcels).guards:
+            beyond |= self.surface(guard.region, parcels).past == 1
+        return beyond
 
     def _slant(self, region: Region, phase: int, cluster: Integers, x: Iterable[Any]) -> Floats:
         """The rows of the normal, those of the width, and the reach."""

@@ -36,16 +36,36 @@ class Substep:
 def substep(field: Field, parcels: Parcels) -> Substep:
     """As far as each parcel's time and the flow's stiffness allow, heedless of the guards."""
     x, flow = parcels.x, field.phase(parcels).flow
-    hours = np.minimum(parcels.left, SUBSTEP / field.stiffness(parcels))
+    stiffness, inner = _short_of_singularities(field, parcels)
+    hours = np.minimum(parcels.left, SUBSTEP / stiffness)
     kernel = _compile(flow.per_cell, flow.variables, flow.table_rows)
     results = kernel([parcels.cluster.astype(float), hours, *x], field.flow_table(parcels.phase))
     first, middle, last, end = results.reshape(4, *x.shape)
-    if not np.isfinite(end).all():
+    if inner is not x or not np.isfinite(end).all():
         # The later stages may look beyond a guard, where the flow is undefined. Euler's does not.
-        first, sound = field.velocity(parcels), np.isfinite(end).all(axis=0)
+        sound = np.isfinite(end).all(axis=0) & (inner == x).all(axis=0)
+        first = field.velocity(parcels.but(x=inner))
         middle, last = np.where(sound, middle, 2 * first), np.where(sound, last, first)
         end = np.where(sound, end, x + hours * first)
     return Substep(parcels, hours, (first, middle, last), end)
+
+
+def _short_of_singularities(field: Field, parcels: Parcels) -> tuple[Floats, Floats]:
+    """The stiffness, and the points at which the flow is to be taken: as a rule the centres.
+
+    Where the Jacobian is infinite on a guard, as with -√x, the substeps of a centre would shrink
+    without end. A box there keeps the flow that it has a quarter of a cell short of the guard.
+    """
+    x, stiffness, phase = parcels.x, field.stiffness(parcels), field.phase(parcels)
+    for guard in phase.guards if phase.jacobian.reads_state else ():
+        surface = field.surface(guard.region, parcels)
+        past = surface.level + surface.reach / 2
+        if guard.region.axes and (near := np.isfinite(past) & (past > 0)).any():
+            inner = surface.raise_level(x, np.where(near, -past, 0))
+            there = field.stiffness(parcels.but(x=inner))
+            singular = np.maximum(stiffness, there) > 2 * np.minimum(stiffness, there)
+            x, stiffness = np.where(singular, inner, x), np.where(singular, there, stiffness)
+    return stiffness, x
 
 
 @lru_cache(256)

@@ -12,21 +12,45 @@ import numpy as np
 from hybridagg.arrays import Floats, Integers
 from hybridagg.grid.constants import MOST_HOPS, NEAREST_GUARD
 from hybridagg.grid.equations.phases import Switch, System
-from hybridagg.grid.mesh.parcels import Parcels, Transfers
+from hybridagg.grid.mesh.parcels import Parcels, Transfers, piece_counts
 from hybridagg.grid.transport.boundary import enter
 from hybridagg.grid.transport.deposit import deposit
 from hybridagg.grid.transport.field import Field
-from hybridagg.grid.transport.switching import fire, settle
+from hybridagg.grid.transport.switching import eligible_share, fire, settle
 from hybridagg.grid.transport.thin_guards import intercept
 
 
-def jumps(field: Field, keys: Integers) -> Transfers:
+def jumps(field: Field, keys: Integers, age: float = 0) -> Transfers:
+    """The rates of the random transitions, which really fire up to `age` hours before the instant.
+
+    A split step takes them all at its two ends. Their landing points are spread along the flow to
+    make up for that, or a fixed stay that begins at random would count as whole steps.
+    """
     moved = []
     for cells in field.mesh.parcels(keys):
         for jump in field.phase(cells).jumps:
-            jumping = cells.part(jump_rate(field, jump, cells))
-            moved += settle(field, [fire(field, jump, jumping)])
+            landed = fire(field, jump, cells.part(jump_rate(field, jump, cells)))
+            if age and jump.changes_course:
+                before = field.velocity(cells)[:, cells.source.searchsorted(landed.source)]
+                before[jump.restarted_axes] = 0
+                landed = _aged(field, landed, before, age)
+            moved += settle(field, [landed])
     return deposit(field, moved)
+
+
+def _aged(field: Field, landed: Parcels, old_velocity: Floats, age: float) -> Parcels:
+    """Parcels in pieces, each moved on by its share of `age` at the change in its velocity."""
+    inside = landed.but(x=field.confine(landed, landed.x))
+    change = field.evaluate(field.phase(landed).flow, inside) - old_velocity
+    shift = age * np.nan_to_num(change, posinf=0, neginf=0)
+    pieces, parent, middle = landed.divide(piece_counts(np.abs(shift / field.width(landed))))
+    aged = pieces.but(x=field.confine(pieces, pieces.x + middle * shift[:, parent]))
+    for guard in field.phase(landed).guards:
+        # A guard that holds on landing fires there, and none fires on the way back in time.
+        (stays,) = field.evaluate(guard.region.holds, pieces)
+        stays += (age < 0) * field.evaluate(guard.region.holds, aged)[0]
+        aged = aged.but(x=np.where(stays > 0, pieces.x, aged.x))
+    return aged
 
 
 def diffusion(step: float, dt: float, field: Field, keys: Integers) -> Transfers:
@@ -40,7 +64,7 @@ def jump_rate(field: Field, jump: Switch, parcels: Parcels, *, on_paths: bool = 
     Cells also lie a little beside those paths, where a rate such as x - lowest_x is simply zero.
     """
     assert jump.rate
-    rate = field.share_in(jump.region, parcels)
+    rate = eligible_share(field, jump, parcels)
     which = np.flatnonzero(rate)
     eligible = parcels.take(which)
     rate[which] *= field.checked(jump.rate, eligible, f"The rate of {jump.place}")[0]
@@ -104,11 +128,13 @@ def _noise_bound(step: float, field: Field, parcels: Parcels) -> Floats:
 
 class Part(NamedTuple):
     name: str
-    rule: Callable[[Field, Integers], Transfers]
+    rule: Callable[..., Transfers]
+    """Of a field and the keys of cells, and of an `age` too if it `ages`."""
     bound: Callable[[Field, Parcels], Floats]
     """On the rate at which units leave cells at these points, wherever the guards are."""
     is_unbounded: bool = False
     """Whether its rates depend on the state."""
+    ages: bool = False
 
 
 def stochastic_parts(system: System, step: float, dt: float) -> list[Part]:
@@ -116,8 +142,10 @@ def stochastic_parts(system: System, step: float, dt: float) -> list[Part]:
 
     `step` is the usual one in hours. `dt` is the same, or 0 for a scheme of rates.
     """
-    rates = [jump.rate for phase in system.phases for jump in phase.jumps if jump.rate]
-    jumping = Part("jumps", jumps, total_jump_rate, any(rate.reads_state for rate in rates))
+    ways = [jump for phase in system.phases for jump in phase.jumps]
+    is_unbounded = any(jump.rate and jump.rate.reads_state for jump in ways)
+    ages = any(jump.changes_course for jump in ways)
+    jumping = Part("jumps", jumps, total_jump_rate, is_unbounded, ages)
     noisy = any(phase.noisy_axes for phase in system.phases)
     diffusing = Part("noise", partial(diffusion, step, dt), partial(_noise_bound, step))
-    return [jumping] * bool(rates) + [diffusing] * noisy
+    return [jumping] * bool(ways) + [diffusing] * noisy

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from hybridagg.arrays import Flags, Floats, Integers
-from hybridagg.grid.constants import FITTED_ROWS, K_MEANS_ROUNDS, MOST_CHOSEN_CLUSTERS
-from hybridagg.grid.resolution.behaviour import Behaviour
-from hybridagg.grid.resolution.cohorts import Cohort, by_weight
+from hybridagg.grid.clustering.behaviour import Behaviour
+from hybridagg.grid.clustering.cohorts import Cohort
+from hybridagg.grid.constants import MANY_POINTS
 from hybridagg.kernel.threads import one_thread
 
 
@@ -27,8 +27,6 @@ class Clusters:
     """Of shape (coefficients, clusters)."""
     weight: Floats
     """The units in each, or its share of the arrivals."""
-    spread: Floats
-    """The root mean square distance of its units from its centre, in timing."""
     unevenness: Floats
     """The mean square of its units' sizes, over the square of their mean."""
 
@@ -43,21 +41,6 @@ class Clusters:
         return np.asarray(order[np.searchsorted(np.cumsum(shares[order])[:-1], marks)])
 
 
-def spread_by_count(cohort: Cohort, behaviour: Behaviour) -> Floats:
-    """About how far units would be from their centres in 1, 2, 3, … clusters.
-
-    Centres that are drawn at random leave about twice the squared distance of the best ones.
-    """
-    from scipy.spatial.distance import cdist
-
-    rows = by_weight(cohort.units.weight, 2 * MOST_CHOSEN_CLUSTERS)
-    centres, others = np.split(behaviour.places[np.random.default_rng(0).permutation(rows)], 2)
-    if not centres.size:
-        return np.zeros(1)
-    nearest = np.minimum.accumulate(cdist(centres, others, "sqeuclidean"))
-    return np.asarray(np.sqrt(nearest.mean(axis=1) / 2))
-
-
 def make_clusters(
     cohort: Cohort, behaviour: Behaviour, is_output: Flags, count: int, seed: int, first: int
 ) -> Clusters:
@@ -68,40 +51,36 @@ def make_clusters(
     """
     table, weight, places = behaviour.table, cohort.units.weight, behaviour.places
     sized = weight * behaviour.size
-    label = np.unique(_k_means(places, sized, count, seed), return_inverse=True)[1]
+    label = np.unique(_k_means(behaviour, sized, count, seed), return_inverse=True)[1]
 
     def mean(row: Floats, weights: Floats) -> Floats:
         return np.bincount(label, row * weights) / np.bincount(label, weights)
 
-    def squared_distance(coordinates: Floats) -> Floats:
-        squares = [np.square(row - mean(row, sized)[label]) for row in coordinates.T]
-        return np.asarray(sum(squares, np.zeros(len(label))))
-
-    order = np.lexsort([squared_distance(places), label])
+    squares = (np.square(row - mean(row, sized)[label]) for row in places.T)
+    order = np.lexsort([sum(squares, np.zeros(len(label))), label])
     central = order[np.searchsorted(label[order], np.arange(label.max() + 1))]
     means = [mean(row, weight if own else sized) for row, own in zip(table, is_output, strict=True)]
     # What a cluster's units share stays exact: a count of 2 never reaches 2.0000000001.
     member = table[:, central]
     averaged = np.reshape(means, member.shape)
     averaged = np.where(np.isclose(averaged, member, rtol=1e-10, atol=0), member, averaged)
-    spread = np.sqrt(mean(squared_distance(behaviour.timing), sized))
     unevenness = mean(behaviour.size**2, weight) / mean(behaviour.size, weight) ** 2
     units = np.bincount(label, weight).astype(float)
-    return Clusters(cohort, first, label, central, averaged, units, spread, unevenness)
+    return Clusters(cohort, first, label, central, averaged, units, unevenness)
 
 
-def _k_means(places: Floats, weight: Floats, count: int, seed: int) -> Integers:
+def _k_means(behaviour: Behaviour, weight: Floats, count: int, seed: int) -> Integers:
     """The label of each row."""
-    if count == 1 or not places.size:
+    places = behaviour.places
+    if count == 1:
         return np.zeros(len(places), np.int64)
-    distinct, label = np.unique(places.round(9), axis=0, return_inverse=True)
-    if len(distinct) <= count:
-        return label.ravel()
+    if behaviour.kinds.max() < count:
+        return behaviour.kinds
     from sklearn.cluster import KMeans
     from sklearn.exceptions import ConvergenceWarning
 
-    fitted = np.random.default_rng(0).permutation(len(places))[: max(FITTED_ROWS, 4 * count)]
-    means = KMeans(count, n_init=1, max_iter=K_MEANS_ROUNDS, random_state=seed % 2**32)
+    fitted = np.random.default_rng(0).permutation(len(places))[: max(MANY_POINTS, 4 * count)]
+    means = KMeans(count, n_init=1, random_state=seed % 2**32)
     with one_thread(), warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         means.fit(places[fitted], sample_weight=weight[fitted] / weight.mean())
         return np.asarray(means.predict(places))

@@ -1,4 +1,4 @@
-"""The pilot run: a few particles through the scenario, from which the resolution follows.
+"""The pilot run: a few particles through the scenario, which show how units differ.
 
 It records two things. *Frames* show where the particles are at some instants. From the frames,
 copies go on under constant inputs, and the times of their next switches are noted.
@@ -13,22 +13,19 @@ import numpy as np
 
 from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError
+from hybridagg.grid.clustering.cohorts import Cohort, by_weight
+from hybridagg.grid.clustering.input_samples import Inputs, InputSamples, most_unlike
 from hybridagg.grid.constants import (
-    PILOT_FRAMES,
+    FRAMES,
     PILOT_HORIZON,
     PILOT_PARTICLES,
-    PILOT_SETTINGS,
-    PILOT_SWITCHES,
     RARE_SHARE,
+    SETTINGS,
 )
-from hybridagg.grid.resolution.cohorts import Cohort, by_weight
-from hybridagg.grid.resolution.input_samples import Inputs, InputSamples, most_unlike
-from hybridagg.grid.transport.field import stack
 from hybridagg.kernel.particles import ANY, LONG_AGO, NONE
-from hybridagg.load.kernels import Kernel
 from hybridagg.particles.ensemble import Ensemble, join, make_ensemble
 from hybridagg.particles.sampling import STEP_TOLERANCE
-from hybridagg.particles.schedule import READING, play, segment, segments
+from hybridagg.particles.schedule import READING, segment, segments
 from hybridagg.particles.steady import steady_start
 from hybridagg.progress import progress
 from hybridagg.results.scores import main_column
@@ -36,7 +33,7 @@ from hybridagg.scenario.arrivals import CountedArrivals, RateArrivals
 from hybridagg.scenario.assumptions import warn_broken
 from hybridagg.scenario.population import Units
 from hybridagg.scenario.sampling import turns
-from hybridagg.scenario.scenario import Scenario, with_rows
+from hybridagg.scenario.scenario import Scenario
 from hybridagg.warning_capture import held_warnings
 
 
@@ -61,10 +58,6 @@ class Switches(NamedTuple):
     time: Floats
     """In hours from the frame; nan for a switch that did not come."""
     transition: Integers
-    rise: Floats
-    """Of the main output, as a share of the particles' whole energy, per hour."""
-    swing: Floats
-    """The range of each state over a particle's switches, of shape (states, particles)."""
     output: float
     """The mean size of the main output meanwhile."""
 
@@ -75,21 +68,17 @@ class Pilot:
     """Per cohort, the row of each particle. They are numbered through all cohorts."""
     frames: list[Frame]
     switches: list[Switches]
-    traces: Floats
-    """The main column at each row, of shape (2, rows): from each half of the particles."""
 
 
 def run_pilot(scenario: Scenario, cohorts: Sequence[Cohort], inputs: InputSamples) -> Pilot:
     rows = [by_weight(cohort.units.weight, PILOT_PARTICLES) for cohort in cohorts]
     ensemble = join(scenario, list(map(place_particles, [scenario] * len(rows), cohorts, rows)))
-    ensemble.particles.group[:] = np.random.default_rng(0).integers(0, 2, len(ensemble))
-    load = scenario.load
-    with progress(1, "Measuring") as update:
-        run = play(with_rows(scenario, means=False), ensemble.copy(), update)
-        frames = list(_frames(scenario, ensemble, inputs))
-    warn_broken(load, run.broken)  # A density does not tell where a unit has been.
-    traces = run.sums[:2, load.columns.index(main_column(load))]
-    return Pilot(rows, frames, list(_switches(scenario, frames, cohorts[0].steady)), traces)
+    frames = []
+    with progress(scenario.duration, "Measuring") as update:
+        for frame in _frames(scenario, ensemble, inputs):
+            frames.append(frame)
+            update(ensemble.particles.time.min())
+    return Pilot(rows, frames, list(_switches(scenario, frames, cohorts[0].steady)))
 
 
 def place_particles(
@@ -111,9 +100,8 @@ def place_particles(
     unit, copy = np.divmod(np.arange(len(rows) * copies), copies)
     phases = (copy + turns(unit + 0.5, root_of=5)) / copies
     with held_warnings() as doubts:
-        settled = steady_start(
-            ensemble.copy(), scenario.inputs_at(0), lambda _: (unit, phases), rng
-        )
+        inputs = scenario.inputs_at(0)
+        settled = steady_start(ensemble.copy(), inputs, lambda _: (unit, phases), rng)
     # Where particles find no steady state the grid seeks its own, and says if there is none.
     return ensemble.take(unit) if doubts else settled
 
@@ -122,8 +110,8 @@ def _frames(scenario: Scenario, ensemble: Ensemble, inputs: InputSamples) -> Ite
     """At even times, just after events, and then on the way to each corner of any bounds."""
     load, duration, p = scenario.load, scenario.duration, ensemble.particles
     events = segments(scenario)[:, 0]
-    events = events[np.linspace(0, len(events) - 1, PILOT_FRAMES).astype(int)]
-    times = np.union1d(events + READING, np.linspace(0, duration, PILOT_FRAMES + 1)[1:])
+    events = events[np.linspace(0, len(events) - 1, FRAMES).astype(int)]
+    times = np.union1d(events + READING, np.linspace(0, duration, FRAMES + 1)[1:])
     table = segments(scenario, cuts=times)
     ends = np.unique(np.append(0, table[:, 0].searchsorted(times - READING / 4)))
     entered = p.time.copy()
@@ -138,9 +126,10 @@ def _frames(scenario: Scenario, ensemble: Ensemble, inputs: InputSamples) -> Ite
     for first, last in pairwise(ends):
         ensemble.run(table[first:last])
         yield frame(table[last - 1, 1], scenario.inputs_at(table[last - 1, 1]))
+    warn_broken(load, ensemble.broken(duration))  # A density does not tell where a unit has been.
     time = duration
     for corner in inputs.corners:
-        for hours in (READING, duration / PILOT_FRAMES, duration):
+        for hours in (READING, duration / FRAMES, duration):
             ensemble.run(segment(load, time, time + hours, corner))
             yield frame(time := time + hours, corner)
 
@@ -154,7 +143,7 @@ def _switches(scenario: Scenario, frames: list[Frame], steady: bool) -> Iterator
     in_step = [np.mean(frame.stay < 2 * READING) > RARE_SHARE for frame in frames]
     rows = zip(*(frame.inputs.values() for frame in frames), strict=True)
     table = np.array([*rows, np.cumsum(in_step) * in_step])
-    for chosen in most_unlike(table, PILOT_SETTINGS):
+    for chosen in most_unlike(table, SETTINGS):
         inputs = frames[chosen].inputs
         alike = list(compress(frames, (table == table[:, [chosen]]).all(axis=0)))
         particle = np.concatenate([frame.particle for frame in alike])
@@ -172,27 +161,17 @@ def _switches(scenario: Scenario, frames: list[Frame], steady: bool) -> Iterator
 
 
 def _follow(ensemble: Ensemble, particle: Integers, inputs: Inputs, horizon: float) -> Switches:
-    load, p, each = ensemble.load, ensemble.particles, np.arange(len(ensemble))
-    time, transition, rise = np.full((3, PILOT_SWITCHES + 1, len(p)), np.nan)
+    load, p = ensemble.load, ensemble.particles
+    time, transition = np.full((2, FRAMES + 1, len(p)), np.nan)
     transition[0], p.until[:] = p.last, ANY
     for values in (p.time, *p.integrals):
         values[:] = 0
-    main = load.columns.index(main_column(load))
-    outputs = Kernel(output for mode in load.modes for output in mode.outputs[main : main + 1])
-    visited = [np.array(p.states)]
-    for k in range(1, PILOT_SWITCHES + 1):
-        before = p.mode.astype(int)
+    for k in range(1, len(time)):
         ensemble.run(segment(load, 0, horizon, inputs))
         if not (halted := p.time < horizon - READING).any():
             break
         time[k, halted], transition[k, halted] = p.time[halted], p.last[halted]
-        visited.append(np.where(halted, np.array(p.states), visited[-1]))
-        if load.outputs:
-            by_mode = stack(outputs(ensemble.values(inputs)), len(p))
-            rise[k] = by_mode[p.mode.astype(int), each] - by_mode[before, each]
+    main = load.columns.index(main_column(load))
     energy = float(np.abs(p.integrals[main]).sum()) if load.outputs else 0
-    rise = np.nan_to_num(rise, posinf=0, neginf=0) / (energy or np.inf)
     fired = np.nan_to_num(transition, nan=NONE).astype(np.int64)
-    return Switches(
-        particle, time, fired, rise, np.ptp(visited, axis=0), energy / (p.time.sum() or 1)
-    )
+    return Switches(particle, time, fired, energy / (p.time.sum() or 1))

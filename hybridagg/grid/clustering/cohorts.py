@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -37,20 +38,21 @@ class Cohort:
 
 def cohorts(scenario: Scenario) -> Iterator[Cohort]:
     population, start, arrivals = scenario.population, scenario.start, scenario.arrivals
-    inputs = scenario.inputs_at(0)
-
-    def place(units: Units) -> tuple[Integers, Floats]:
-        if arrivals and units.states is not None:
-            return np.full(len(units), arrivals.mode), units.states
-        if start is None:
-            return np.zeros(len(units), np.int64), typical_states(scenario.load, units, inputs)
-        return start.place(units.parameters, inputs, even_shares(start.dimension, len(units)))
-
+    place = partial(_place, scenario)
     if population is not None and population.count > 0:
         is_drawn = start is not None and start.dimension > 0
         yield Cohort(False, start is None, _rows(population), place, is_drawn)
     if arrivals is not None and len(units := arrivals.sample(SAMPLE_ROWS)):
         yield Cohort(True, False, units, place, False)
+
+
+def _place(scenario: Scenario, units: Units) -> tuple[Integers, Floats]:
+    start, inputs = scenario.start, scenario.inputs_at(0)
+    if scenario.arrivals and units.states is not None:
+        return np.full(len(units), scenario.arrivals.mode), units.states
+    if start is None:
+        return np.zeros(len(units), np.int64), typical_states(scenario.load, units, inputs)
+    return start.place(units.parameters, inputs, even_shares(start.dimension, len(units)))
 
 
 def _rows(population: Population) -> Units:

@@ -8,25 +8,26 @@ A distance of 0.01 is about one per cent in the timing of the switches. There ar
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import sympy
 
 from hybridagg.arrays import Floats, Integers
+from hybridagg.grid.clustering.input_samples import InputSamples
+from hybridagg.grid.clustering.pilot import Switches
+from hybridagg.grid.clustering.points import Points
 from hybridagg.grid.constants import (
     COORDINATES,
-    POINTS_PER_EXPRESSION,
+    FEW_POINTS,
     RARE_SHARE,
     RIDGE,
     WEIGHT_OF_MOTION,
     WEIGHT_OF_OTHERS,
-    WEIGHT_OF_THRESHOLDS,
 )
 from hybridagg.grid.equations.coefficients import Coefficients
-from hybridagg.grid.equations.functions import names_in
+from hybridagg.grid.equations.functions import comparisons, names_in
 from hybridagg.grid.mesh.parcels import Parcels
-from hybridagg.grid.resolution.pilot import Switches
-from hybridagg.grid.resolution.scales import Points, comparisons
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.nodes import is_condition
 from hybridagg.load.system import Expression
@@ -40,12 +41,16 @@ class Behaviour:
 
     table: Floats
     """The coefficients, of shape (coefficients, rows)."""
-    timing: Floats
-    """Coordinates, of shape (rows, some)."""
     places: Floats
-    """Those, and the coordinates from the equations."""
+    """The coordinates, of shape (rows, some)."""
     size: Floats
     """How much of the main output each row's unit has to give."""
+
+    @cached_property
+    def kinds(self) -> Integers:
+        """A number for each row, from 0, which is the same for rows that behave the same."""
+        mixed = self.places @ np.random.default_rng(0).uniform(1, 2, self.places.shape[1])
+        return np.unique(mixed.round(9), return_inverse=True)[1]
 
 
 def measure_behaviour(
@@ -54,22 +59,23 @@ def measure_behaviour(
     switches: list[Switches],
     rows: Integers,
     seen: Points,
+    inputs: InputSamples,
     *,
     steady: bool,
 ) -> Behaviour:
     """`rows` has the row of each of the pilot's particles, and -1 for those of other cohorts."""
-    features = standardised(table[~coefficients.is_output])
+    features = _standardised(table[~coefficients.is_output])
     slopes = np.vstack([np.empty((0, len(features))), *_timing(features, switches, rows)])
     timing = _principal(np.linalg.qr(slopes, mode="r") @ features if slopes.size else features[:0])
     values = coefficients.by_name(table)
-    size, terms = _equations(seen, values, table.shape[1], steady=steady)
+    size, terms = _equations(seen, inputs, values, table.shape[1], steady=steady)
     # A mean with an infinite member would be infinite for all.
-    infinite = WEIGHT_OF_THRESHOLDS * np.isinf(table)
+    infinite = 1.0 * np.isinf(table)
     others = _principal(np.vstack([*terms, infinite[infinite.any(axis=1)]]))
-    return Behaviour(table, timing, np.hstack([timing, others]), size)
+    return Behaviour(table, np.hstack([timing, others]), size)
 
 
-def standardised(table: Floats) -> Floats:
+def _standardised(table: Floats) -> Floats:
     """The coefficients that vary, standardised; as logarithms where they keep their sign."""
     rows = np.where(np.isinf(table), 0, table)
     rows = rows[np.ptp(rows, axis=1) > 1e-9 * np.abs(rows).max(axis=1, initial=0)]
@@ -85,7 +91,7 @@ def _timing(features: Floats, switches: list[Switches], rows: Integers) -> Itera
     counts by its share of their time, by their output, and by the variance that it explains.
     """
     fits, highest = [], max((own.output for own in switches), default=0)
-    for particle, time, transition, *_, output in switches:
+    for particle, time, transition, output in switches:
         route, own = 2 * transition[0] + (time[0] > -2 * READING), []
         for k in range(1, len(time)):
             route = np.unique(route * (transition.max() + 2) + transition[k], True, True)[2]
@@ -110,7 +116,12 @@ def _regress(x: Floats, y: Floats) -> Floats:
 
 
 def _equations(
-    seen: Points, values: dict[str, Floats | float], count: int, *, steady: bool
+    seen: Points,
+    inputs: InputSamples,
+    values: dict[str, Floats | float],
+    count: int,
+    *,
+    steady: bool,
 ) -> tuple[Floats, list[Floats]]:
     """Each unit's size, and rows of weighted values, each with one entry for each unit."""
     system, load = seen.field.system, seen.field.system.load
@@ -125,17 +136,23 @@ def _equations(
         for t in exits:
             others += [t.rate or sympy.S.Zero, t.only_if, t.min_dwell, *t.reset.values()]
         parts = [part for e in (*mode.flow, *guards, *others) for part in comparisons(e)]
-        weights = dict.fromkeys(mode.flow, WEIGHT_OF_MOTION)
-        weights |= {part.gts - part.lts: WEIGHT_OF_MOTION for part in parts}
+        weights = dict.fromkeys([*mode.flow, *(p.gts - p.lts for p in parts)], WEIGHT_OF_MOTION)
+        if system.is_random and any(output != 0 for output in mode.outputs[main : main + 1]):
+            # Chance hides from the timing how long units stay in a mode that draws power.
+            levels = [part.gts - part.lts for guard in guards for part in comparisons(guard)]
+            weights |= dict.fromkeys([*mode.flow, *levels], 1.0)
         weights |= dict.fromkeys(others, WEIGHT_OF_OTHERS)
-        weights |= {p: WEIGHT_OF_THRESHOLDS for p in parts if names_in([p]).isdisjoint(continuous)}
-        at = _at_points(seen, batch, values)
+        # A unit on the other side of a threshold on an input does something else altogether.
+        thresholds = [p for p in parts if names_in([p]).isdisjoint(continuous)]
+        weights |= dict.fromkeys(thresholds, 1)
+        at = _at_points(seen, batch, values, FEW_POINTS)
+        swept = _at_points(seen, batch, values, len(batch)) | inputs.sweep(len(batch))
         for expression, weight in weights.items():
             if names_in([expression]) & varying:
-                rows = _evaluate(expression, at, count)
+                rows = _evaluate(expression, swept if expression in thresholds else at, count)
                 # A condition's values are shares already, however rarely it holds.
                 scaled = rows / np.sqrt(len(rows)) if is_condition(expression) else _relative(rows)
-                terms.append(weight * scaled)
+                terms.append(weight * (_principal(scaled).T if len(rows) > FEW_POINTS else scaled))
         outputs += [_evaluate(output, at, count) for output in mode.outputs[main : main + 1]]
     output = np.vstack(outputs)
     size = np.abs(output).mean(axis=0)
@@ -145,10 +162,10 @@ def _equations(
 
 
 def _at_points(
-    seen: Points, batch: Parcels, values: dict[str, Floats | float]
+    seen: Points, batch: Parcels, values: dict[str, Floats | float], count: int
 ) -> dict[str, Floats | float]:
     """The units' coefficients along the last axis, and states and inputs along the first."""
-    some, system = batch.take(np.arange(POINTS_PER_EXPRESSION)), seen.field.system
+    some, system = batch.take(np.arange(count)), seen.field.system
     at = {axis.name: x[:, None] for axis, x in zip(system.axes, some.x, strict=True)}
     for item in system.load.inputs:
         at[item.name] = np.asarray(seen.field.values[item.name])[some.cluster, None]

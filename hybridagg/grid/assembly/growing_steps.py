@@ -1,0 +1,58 @@
+"""Steps of dq/dt = A q on a set of cells that grows while they are taken."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.grid.assembly.lazy_matrix import Terms
+from hybridagg.grid.operators import Operator, Sum, runge_kutta
+
+
+def fastest_rate(terms: Terms) -> float:
+    return sum(weight * matrix.fastest_rate for weight, matrix in terms)
+
+
+class GrowingStep:
+    """An explicit step, which is taken again if a new cell turns out to need shorter stages."""
+
+    def __init__(self, terms: Terms, dt: float, bound: float = 0) -> None:
+        self._terms, self._dt, self._bound = terms, dt, bound
+
+    def __matmul__(self, q: Floats) -> Floats:
+        while True:
+            fastest = max(self._bound, fastest_rate(self._terms))
+            with np.errstate(all="ignore"):
+                moved: Floats = runge_kutta(Sum(tuple(self._terms)), fastest, self._dt) @ q
+            if fastest_rate(self._terms) <= fastest:
+                return moved
+
+
+class ScoutedStep:
+    """A step of a scheme of rates, which needs the whole generator before it begins.
+
+    Whenever units come to cells that have no column yet, a copy of them scouts ahead by explicit
+    steps, twice as far as the last time, and the scheme's step is made and taken again.
+    """
+
+    def __init__(self, terms: Terms, dt: float, integrate: Callable[[], Operator]) -> None:
+        self._terms, self._ahead, self._integrate = terms, dt, integrate
+        self._cells = terms[0][1].cells
+        self._step: tuple[list[int], Operator] | None = None
+
+    def __matmul__(self, q: Floats) -> Floats:
+        moved = q
+        while True:
+            if self._is_stranded(moved):
+                self._ahead *= 2
+                GrowingStep(self._terms, self._ahead) @ np.abs(moved)
+            size = [len(self._cells), *(matrix.column_count for _, matrix in self._terms)]
+            if self._step is None or self._step[0] != size:
+                self._step = size, self._integrate()
+            if not self._is_stranded(moved := self._step[1] @ self._cells.padded(q)):
+                return np.asarray(moved)
+
+    def _is_stranded(self, q: Floats) -> bool:
+        held = np.abs(self._cells.padded(q))
+        most = max(held[matrix.waiting].max(initial=0) for _, matrix in self._terms)
+        return bool(most > self._cells.negligible * held.sum())

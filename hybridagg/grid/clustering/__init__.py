@@ -1,0 +1,1 @@
+"""From a population to its clusters, by way of a pilot run of particles."""

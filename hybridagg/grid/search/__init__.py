@@ -1,0 +1,1 @@
+"""The choice of a resolution, by trials against particles."""

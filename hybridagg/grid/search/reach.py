@@ -1,0 +1,136 @@
+"""Where units can go: the box that each phase of each cluster fills, as particles show it."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from hybridagg.arrays import Floats, Integers
+from hybridagg.errors import InputError
+from hybridagg.grid.clustering.clustering import Clustering
+from hybridagg.grid.clustering.input_samples import Bounds, Inputs
+from hybridagg.grid.constants import FEW_POINTS, FRAMES, MANY_POINTS
+from hybridagg.grid.search.excitation import horizon, inputs_at
+from hybridagg.kernel.particles import ANY, NONE
+from hybridagg.load.system import Parameter
+from hybridagg.particles.ensemble import Ensemble, make_ensemble
+from hybridagg.particles.sampling import STEP_TOLERANCE
+from hybridagg.particles.schedule import segment, segments
+from hybridagg.scenario.population import Units
+from hybridagg.scenario.signals import INSTANT
+
+
+def find_reach(clustering: Clustering, ranges: Bounds) -> Floats:
+    """The lower and the upper corners, of shape (2, phases, states, clusters).
+
+    Where no particle came, they are inf and -inf. The particles have their clusters' coefficients,
+    so they follow the very equations that the grid solves.
+    """
+    system, count = clustering.measured.system, len(clustering)
+    states, modes = len(system.load.states), len(system.load.modes)
+    reach = np.full((2, states, 2 * modes * count), np.inf)
+
+    def record(mode: Integers, locked: Integers, cluster: Integers, x: Floats) -> None:
+        patch = (2 * mode + locked) * count + cluster
+        for side, sign in zip(reach, (1, -1), strict=True):
+            for lowest, values in zip(side, sign * x, strict=True):
+                np.minimum.at(lowest, patch, values)
+
+    mode, cluster, x = _first_points(clustering)
+    record(mode, np.isin(mode, system.load.timed_modes).astype(np.int64), cluster, x)
+    chosen = _sample(cluster, x, max(MANY_POINTS // 4 // count, FEW_POINTS))
+    ensemble = _ensemble(clustering, mode[chosen], cluster[chosen], x[:, chosen])
+    for seen, order in _tour(clustering, ensemble, ranges):
+        p = seen.particles
+        locked = p.dwell < seen.longest_lock() if system.has_clock else 0 * p.mode
+        record(
+            p.mode.astype(np.int64),
+            locked.astype(np.int64),
+            cluster[chosen][order],
+            np.array(p.states),
+        )
+    by_phase = [2 * phase.mode + phase.locked for phase in system.phases]
+    reach[1] *= -1
+    return reach.reshape(2, states, 2 * modes, count).swapaxes(1, 2)[:, by_phase]
+
+
+def _first_points(clustering: Clustering) -> tuple[Integers, Integers, Floats]:
+    """The mode, the cluster and the state of every point at which units start or arrive."""
+    system, batches = clustering.measured.system, [*clustering.starting]
+    if clustering.measured.cohorts[-1].arrives:
+        batches.append(clustering.arriving[0])
+    mode = np.concatenate([np.full(len(b), system.phases[b.phase].mode) for b in batches])
+    x = np.hstack([batch.x[: len(system.load.states)] for batch in batches])
+    return mode, np.concatenate([batch.cluster for batch in batches]), x
+
+
+def _sample(cluster: Integers, x: Floats, each: int) -> Integers:
+    """So many points of each cluster: half at random, and half at its extremes."""
+    order, rng = np.argsort(cluster, kind="stable"), np.random.default_rng(0)
+    chosen = []
+    for members in np.split(order, np.flatnonzero(np.diff(cluster[order])) + 1):
+        extremes = members[np.append(x[:, members].argmin(axis=1), x[:, members].argmax(axis=1))]
+        chosen += [np.resize(extremes, each // 2), rng.choice(members, each // 2)]
+    return np.concatenate(chosen)
+
+
+def _ensemble(clustering: Clustering, mode: Integers, cluster: Integers, x: Floats) -> Ensemble:
+    scenario, coefficients = clustering.measured.scenario, clustering.measured.coefficients
+    parameters = tuple(Parameter(name, None, None, None) for name in coefficients.names)
+    load = replace(coefficients.load, parameters=parameters, assumptions={})
+    values = dict(zip(coefficients.names, clustering.table[:, cluster], strict=True))
+    units = Units(np.ones(len(mode)), values, x)
+    ensemble = make_ensemble(replace(scenario, load=load), units, mode, STEP_TOLERANCE)
+    ensemble.seed(np.random.default_rng(0))
+    return ensemble
+
+
+def _tour(
+    clustering: Clustering, start: Ensemble, ranges: Bounds
+) -> Iterator[tuple[Ensemble, Integers]]:
+    """The particles at many instants: through the scenario, and then each on a path of its own.
+
+    All take the same legs of random inputs and broadcasts, but each stays on a leg for its own
+    random time, and at its own pace. Some are thus still near their start when the tour ends. With
+    them comes the place that each had at the start.
+    """
+    measured, rng = clustering.measured, np.random.default_rng(0)
+    scenario, load, ensemble = measured.scenario, start.load, start.copy()
+    order = np.arange(len(start))
+    table = segments(scenario, cuts=np.linspace(0, scenario.duration, FRAMES // 2))
+    with suppress(InputError):  # The grid says so, if a cluster's equations fail on its own path.
+        for stretch in np.array_split(table, min(FRAMES // 2, len(table))):
+            ensemble.run(stretch)
+            yield ensemble, order
+    longest = max(horizon(measured) * scenario.output_step, 2 * (measured.cycle or 0))
+    ensemble, pace = start, np.minimum(100 ** rng.uniform(-1, 1 / 2, len(start)), 1)
+    for _ in range(FRAMES):
+        shares = rng.uniform(-1, 2, len(ranges)).clip(0, 1)  # Two in three are at an end.
+        inputs = inputs_at(measured, ranges, shares)
+        sent = {rng.choice(load.commands): rng.random()} if load.commands else {}
+        hours = (pace * longest * 1000 ** -rng.random(len(pace)))[order]
+        # Neighbours run in step until the last is done, so those with like times go together.
+        ensemble, order = ensemble.take(alike := hours.argsort()), order[alike]
+        with suppress(InputError):  # Inputs that are each in range may not be valid together.
+            *seen, ensemble = _leg(ensemble, inputs, sent, hours[alike])
+            yield from ((own, order) for own in (*seen, ensemble))
+
+
+def _leg(start: Ensemble, inputs: Inputs, sent: Inputs, hours: Floats) -> list[Ensemble]:
+    """The particles just before their first switch on a leg, just after it, and at the leg's end.
+
+    A box that fell short of a guard would hold its units for ever, so those instants are exact.
+    """
+    unheard, switched = segment(start.load, 0, 0, inputs), start.copy()
+    switched.particles.time[:] = 0
+    switched.run(segment(start.load, 0, 0, inputs, None, sent))
+    before, switched.particles.time[:], switched.particles.until[:] = switched.copy(), -hours, ANY
+    switched.run(unheard)
+    before.particles.time[:] = np.minimum(100 * INSTANT - hours - switched.particles.time, 0)
+    before.run(unheard)
+    switched.particles.until[:] = NONE
+    ended, switched.particles.time[:] = switched.copy(), 0
+    for ensemble in (switched, ended):  # A switch may leave a particle beyond the next guard.
+        ensemble.run(unheard)
+    return [before, switched, ended]
