@@ -13,7 +13,7 @@ from pathlib import Path
 
 from hybridagg.errors import InputError
 
-from . import accuracy, agreement, charging, control, data, heating, meters, weather
+from . import accuracy, agreement, charging, control, data, heating, matrices, meters, weather
 from .speed.contest import speed
 
 
@@ -43,6 +43,7 @@ PARTS = {
     "cases": Part(accuracy.cases, "1 min", "the reference houses, beside GridLAB-D"),
     "tolerance": Part(accuracy.tolerance, "2 min", "those houses with a tighter tolerance"),
     "loads": Part(accuracy.loads, "1 min", "declared loads against their own simulators"),
+    "matrices": Part(matrices.matrices, "3 min", "models under inputs that they have not seen"),
     "agreement": Part(agreement.agreement, "4 min", "more loads against the unit simulator"),
     "scatter": Part(accuracy.scatter, "20 s", "the column power_kw_sd"),
     "heating": Part(heating.heating, "1 min", "heat_pump against GridLAB-D", (), ("gridlabd",)),

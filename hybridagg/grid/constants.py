@@ -23,7 +23,10 @@ REFERENCE_MARGIN = 3
 SETTINGS = 6
 """Sets of inputs that stand for all the others."""
 SLOW_CROSSING = 4
-"""A guard gets cut cells if units take more steps than this to cross a cell."""
+"""A guard gets cut cells if units take more steps than this to cross a cell.
+
+It is also the most by which a fast mode's cells are wider than a slow one's.
+"""
 
 # Work, in products with one matrix entry.
 

@@ -12,6 +12,7 @@ from hybridagg.errors import InputError
 from hybridagg.grid.assembly.assembly import Assembly
 from hybridagg.grid.building import working_on
 from hybridagg.grid.clustering.input_samples import Inputs
+from hybridagg.grid.constants import SMALL_ERROR
 from hybridagg.grid.search.excitation import excitations
 from hybridagg.grid.search.reference import Reference
 from hybridagg.grid.search.trials import references, root_mean_square
@@ -48,12 +49,21 @@ def error_on(
 
 
 def error_on_unseen(assembly: Assembly, start: Floats) -> float:
-    """The root mean square of the errors on random scenarios that no search has used."""
-    measured, errors = assembly.grid.measured, []
-    drawn = excitations(measured, measured.inputs.ranges, 4, stream=1, ramps=True)
-    with working_on(measured.scenario), held_warnings(), progress(4, "Checking") as update:
-        for truth in references(drawn):
-            stepper = MatrixStepper(assembly, start, deviations=False)
-            errors.append(truth.error_of(tabulate(truth.scenario, stepper)))
-            update(len(errors))
-    return root_mean_square(errors) if errors else 0.0
+    """The root mean square of the errors on random scenarios that no search has used.
+
+    They come four at a time, and more are drawn while the result is uncertain by over an eighth.
+    """
+    measured, errors = assembly.grid.measured, list[float]()
+    with working_on(measured.scenario), held_warnings(), progress(12, "Checking") as update:
+        for stream in (1, 3, 5):
+            drawn = excitations(measured, measured.inputs.ranges, 4, stream, ramps=True)
+            for truth in references(drawn):
+                stepper = MatrixStepper(assembly, start, deviations=False)
+                errors.append(truth.error_of(tabulate(truth.scenario, stepper)))
+                update(len(errors))
+            error = root_mean_square(errors or [0])
+            # The standard error of a root is that of its square, over twice the root.
+            spread = np.std(np.square(errors or [0])) / max(len(errors), 1) ** 0.5 / 2
+            if spread <= error * max(error / 8, 2 * SMALL_ERROR):
+                break
+    return error

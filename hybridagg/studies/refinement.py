@@ -71,7 +71,7 @@ def _level(scenario: Scenario, choice: Choice, options: SolverOptions, finer: fl
     names = [*(state.name for state in scenario.load.states), ""]
     pairs = zip(names, choice.resolution.widths, strict=True)
     widths = tuple(options.cell_size.get(name, width / finer) for name, width in pairs)
-    resolution = Resolution(widths, options.clusters, options.time_step)
+    resolution = Resolution(widths, options.clusters, options.time_step, choice.resolution.by_speed)
     return Level(replace(scenario, solver=options), resolution)
 
 

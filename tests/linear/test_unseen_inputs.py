@@ -43,6 +43,14 @@ def test_houses_follow_a_path_of_the_setpoint_inside_its_bounds(houses):
     assert houses.estimated_error / 3 < error < 2 * houses.estimated_error < 0.2
 
 
+def test_houses_follow_a_broadcast_that_is_repeated_for_hours(houses):
+    held = {"commands.switch_on": {"at": [[row / 60, 1] for row in range(120)]}}
+    other = houses.scenario.replace({**held, f"inputs.{SETPOINT}": 72})
+    power = looped(houses, 180, {0: {SETPOINT: 72}}, dict.fromkeys(range(120), ("switch_on", 1)))
+    # The cold that the masses have stored by then shows in the hour after.
+    assert power[120:].mean() == pytest.approx(ha.solve(other)["power_kw"][120:].mean(), rel=0.02)
+
+
 @pytest.mark.parametrize("setpoint", [72, 73.3, 75])
 def test_every_cell_leads_back_to_the_cycle(setpoint, houses):
     G, C = houses.matrices({SETPOINT: setpoint})

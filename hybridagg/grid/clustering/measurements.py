@@ -13,7 +13,7 @@ from hybridagg.grid.clustering.input_samples import Bounds, InputSamples, sample
 from hybridagg.grid.clustering.interpolation import Smoothness, measure_smoothness
 from hybridagg.grid.clustering.pilot import Switches, run_pilot
 from hybridagg.grid.clustering.points import Points, sample_points
-from hybridagg.grid.constants import RARE_SHARE
+from hybridagg.grid.constants import RARE_SHARE, SLOW_CROSSING
 from hybridagg.grid.equations.coefficients import Coefficients, separate
 from hybridagg.grid.equations.counters import find_counters
 from hybridagg.grid.equations.phases import System, build_system, require_few_states
@@ -80,6 +80,23 @@ class Measurements:
     def period(self) -> float:
         """The load's scale of time: its cycle, or else the run's length."""
         return self.cycle or self.scenario.duration
+
+    @cached_property
+    def speed_ratios(self) -> Floats:
+        """How fast units head for a guard, relative to the other modes, by phase and state.
+
+        Cells that are as much wider take equally long to cross, which diffuses the times of the
+        switches least for their number. The ratio is 1 for a state whose cells are given.
+        """
+        field, load, options = self.points.field, self.system.load, self.scenario.solver
+        given = [state.name in {*options.cell_size, *options.grid} for state in load.states]
+        speeds = np.zeros((len(load.modes), len(self.system.axes)))
+        for batch in self.points.batches:
+            read = [axis for guard in field.phase(batch).guards for axis in guard.region.axes]
+            speeds[batch.phase, read] = np.median(np.abs(field.velocity(batch)[read]), axis=1)
+        speeds = np.where((speeds[:, : len(given)] > 0) > given, speeds[:, : len(given)], np.nan)
+        ratios = np.nan_to_num(speeds / np.fmin.reduce(speeds), nan=1).clip(max=SLOW_CROSSING)
+        return np.asarray(ratios[[phase.mode for phase in self.system.phases]])
 
     @cached_property
     def jump_dominated(self) -> dict[int, list[int]]:

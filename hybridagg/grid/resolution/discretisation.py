@@ -68,7 +68,7 @@ class Discretisation:
 def discretise(clustering: Clustering, scheme: Scheme, resolution: Resolution) -> Discretisation:
     measured = clustering.measured
     dt = equal_steps(measured.scenario.output_step, resolution.time_step)[1]
-    mesh = make_mesh(clustering, resolution.widths, 0 if isinstance(scheme, RateScheme) else dt)
+    mesh = make_mesh(clustering, resolution, 0 if isinstance(scheme, RateScheme) else dt)
     _check_limits(measured, mesh, resolution.time_step)
     narrowest = mesh.width.min(axis=(0, 2))
     levels = {name: own.levels_for(narrowest, dt) for name, own in measured.smoothness.items()}

@@ -9,12 +9,13 @@ from hybridagg.grid.equations.functions import names_in
 from hybridagg.grid.equations.phases import System
 from hybridagg.grid.mesh.mesh import Mesh
 from hybridagg.grid.mesh.parcels import Parcels
+from hybridagg.grid.resolution.resolution import Resolution
 from hybridagg.grid.transport.field import Field, stack
 from hybridagg.particles.steady import REST_TOLERANCE
 
 
-def make_mesh(clustering: Clustering, widths: tuple[float, ...], dt: float) -> Mesh:
-    """`widths` are those of a `Resolution`. `dt` is the step, or 0 for a scheme of rates."""
+def make_mesh(clustering: Clustering, resolution: Resolution, dt: float) -> Mesh:
+    """`dt` is the step, or 0 for a scheme of rates."""
     measured = clustering.measured
     system, options = measured.system, measured.scenario.solver
     shape = len(system.phases), len(system.axes), len(clustering)
@@ -23,7 +24,7 @@ def make_mesh(clustering: Clustering, widths: tuple[float, ...], dt: float) -> M
     given = {*options.cell_size, *options.grid}
     is_timer = _is_timer(system) & [axis.name not in given for axis in system.axes]
     travel = dt * np.where(is_timer[..., None], _flows(field, clustering), 0)
-    width = _widths(field, clustering, widths, travel)
+    width = _widths(field, clustering, resolution, travel)
     # These timers cross so many cells a step that one which ends on a row can be placed exactly.
     timers = {
         axis: float(np.sign(shift[0]))
@@ -68,19 +69,18 @@ def _is_timer(system: System) -> Flags:
     return np.array([[changing.isdisjoint(names_in([e])) for e in flow] for flow in flows], bool)
 
 
-def _widths(
-    field: Field, clustering: Clustering, wanted: tuple[float, ...], travel: Floats
-) -> Floats:
+def _widths(field: Field, clustering: Clustering, resolution: Resolution, travel: Floats) -> Floats:
     """Of shape (phases, axes, clusters), like the `travel` of the timers in a step."""
     measured, system, each = clustering.measured, field.system, np.arange(len(clustering))
     states = len(system.load.states)
     width, span = np.ones_like(travel), np.append(spans(measured.ends), [0] * system.has_clock)
-    width[:, :states] = np.array(wanted[:states])[:, None]
+    ratios = measured.speed_ratios if resolution.by_speed else 1
+    width[:, :states] = (np.array(resolution.widths[:states]) * ratios)[..., None]
     for own, phase in zip(width, system.phases, strict=True):
         if phase.locked:
             waits = stack(field.bind(phase.waits, each)([]), len(each))
             wait = np.where(np.isfinite(waits), waits, 0).max(axis=0)
-            own[-1] = wanted[-1] * np.where(wait > 0, wait, measured.period)
+            own[-1] = resolution.widths[-1] * np.where(wait > 0, wait, measured.period)
     width = _fitted_to_timers(system, width, np.abs(travel), span)
     width[:, system.counters] = 1
     speeds = np.abs(_flows(field, clustering)).max(axis=(0, 2))[:states]

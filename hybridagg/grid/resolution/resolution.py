@@ -19,6 +19,8 @@ class Resolution:
     """The most for each cohort."""
     time_step: float
     """The longest, in hours."""
+    by_speed: bool = False
+    """Whether a fast mode gets wider cells. That pays on a cover, which holds all modes alike."""
 
     def finer(self, factors: Floats, output_step: float) -> "Resolution":
         """By a factor in each direction. A step that changes still divides the output step."""
@@ -26,7 +28,8 @@ class Resolution:
         if factors[STEP] != 1:
             step = output_step / max(round(factors[STEP] * equal_steps(output_step, step)[0]), 1)
         widths = tuple(np.divide(self.widths, factors[:CLUSTERS]).tolist())
-        return Resolution(widths, max(round(self.clusters * factors[CLUSTERS]), 1), step)
+        clusters = max(round(self.clusters * factors[CLUSTERS]), 1)
+        return Resolution(widths, clusters, step, self.by_speed)
 
 
 def equal_steps(hours: float, longest: float) -> tuple[int, float]:

@@ -47,7 +47,7 @@ def choose_for_stepper(grids: Grids, *, quick: bool = False) -> Choice:
     if not grids.free[:STEP].any() or (is_tried and not quick):
         return choose_for_run(grids)
     return _search(
-        grids, _training(grids, held=quick), _goal(grids, SEARCHED_CELLS // 4, quick=quick)
+        grids, _training(grids, held=quick), _goal(grids, SEARCHED_CELLS // 3, quick=quick)
     )
 
 
@@ -55,7 +55,7 @@ def choose_for_model(grids: Grids, *, quick: bool = False) -> Choice:
     """The same, on the cover. A model keeps many matrices at once, so it gets fewer cells."""
     if not (grids.free[:STEP].any() or grids.options.asks_for_fixed_cells):
         return choose_for_run(grids)  # On given cells, a model's matrices are those of the run.
-    goal = _goal(grids, SEARCHED_CELLS // 4, quick=quick)
+    goal = _goal(grids, SEARCHED_CELLS // 3, quick=quick)
     if grids.options.tolerance:  # It must also hold on inputs that the search has not seen.
         goal = Goal(goal.tolerance * TOLERANCE / LARGE_ERROR, goal.work, goal.cells)
     return _search(grids, _training(grids, held=quick), goal, of_models=True)

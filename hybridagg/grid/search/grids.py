@@ -1,6 +1,7 @@
 """The grids of one scenario and scheme, at any resolution."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +26,7 @@ from hybridagg.grid.resolution.meshing import spans
 from hybridagg.grid.resolution.resolution import CLOCK, CLUSTERS, STEP, Resolution, equal_steps
 from hybridagg.grid.scheme import Scheme
 from hybridagg.grid.search.cover import box_cells, cover, including, with_cut_cells
-from hybridagg.grid.search.reach import find_reach
+from hybridagg.grid.search.reach import Reach, find_reach
 
 
 class Grids:
@@ -36,7 +37,7 @@ class Grids:
         self.measured, self.scheme, self.options = measured, scheme, measured.scenario.solver
         self.ranges = measured.inputs.ranges if ranges is None else ranges
         self._clusterings: dict[int, Clustering] = {}
-        self._reaches: dict[int, Floats] = {}
+        self._reaches: dict[int, Reach] = {}
         if (self.options.clusters or 0) > MOST_CLUSTERS:
             cause = (
                 f"{self.options.clusters:,} clusters are more than the limit of {MOST_CLUSTERS:,}"
@@ -49,7 +50,7 @@ class Grids:
             self._clusterings[count] = Clustering(self.measured, count)
         return self._clusterings[count]
 
-    def reach(self, clusters: int) -> Floats:
+    def reach(self, clusters: int) -> Reach:
         if clusters not in self._reaches:
             self._reaches[clusters] = find_reach(self._clustering(clusters), self.ranges)
         return self._reaches[clusters]
@@ -76,15 +77,26 @@ class Grids:
         Only matrices need `cut` cells, as a stepper knows where each guard was before it moved.
         """
         grid = with_cut_cells(self.at(resolution)) if cut else self.at(resolution)
-        reach = self.reach(resolution.clusters)
+        reach = self.reach(resolution.clusters).whole
         keys = cover(grid, reach if holding is None else including(grid, reach, holding))
         return Assembly(grid, Cells(grid.mesh, keys, fixed=True))
 
-    def size(self, resolution: Resolution, like: int | None = None) -> float:
-        """About how many cells that cover has. With `like`, it is judged from so many clusters."""
-        count = like or resolution.clusters
-        grid = self.at(Resolution(resolution.widths, count, resolution.time_step))
-        return box_cells(grid, self.reach(count)) * resolution.clusters / count
+    def size(self, resolution: Resolution) -> float:
+        """About how many cells that cover has."""
+        return box_cells(self.at(resolution), self.reach(resolution.clusters).whole)
+
+    def small(self, resolution: Resolution, *, whole: bool) -> Assembly | None:
+        """On a cover of the usual or the `whole` reach, with no cut cells, if that is small."""
+
+        def boxes(clusters: int) -> Floats:
+            return self.reach(clusters).whole if whole else self.reach(clusters).usual
+
+        first = replace(resolution, clusters=self._first_clusters)
+        each = box_cells(self.at(first), boxes(first.clusters)) / first.clusters
+        if each * resolution.clusters > SMALL_GRID:
+            return None
+        keys = cover(grid := self.at(resolution), boxes(resolution.clusters))
+        return Assembly(grid, Cells(grid.mesh, keys, fixed=True))
 
     def allowed(self, resolution: Resolution, factors: Floats) -> Floats:
         """The factors, of shape (..., directions), within what clusters and steps there can be."""
@@ -154,7 +166,7 @@ class Grids:
     @cached_property
     def spans(self) -> Floats:
         """How far each state can range."""
-        low, high = self.reach(self._first_clusters)
+        low, high = self.reach(self._first_clusters).usual
         # A state that has come to rest is judged by the typical value from which it set out.
         typical = np.hstack([own.place(own.units)[1] for own in self.measured.cohorts])
         ends = np.array([low.min(axis=(0, 2)), high.max(axis=(0, 2))])
@@ -166,7 +178,8 @@ class Grids:
         measured, options = self.measured, self.options
         clusters, widths = self._first_clusters, np.ones(len(self.free) - 2)
         if (axes := self.free[:CLUSTERS]).any():
-            widths[:-1], visited = self.spans, np.isfinite(self.reach(clusters)[0]).all(axis=1)
+            widths[:-1] = self.spans
+            visited = np.isfinite(self.reach(clusters).usual[0]).all(axis=1)
             per_patch = SMALL_GRID / 4 / np.count_nonzero(visited)
             widths /= np.clip(per_patch ** (1 / np.count_nonzero(axes)), 4, 2 * FEW_POINTS)
         for axis, state in enumerate(measured.system.load.states):

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,8 @@ from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError
 from hybridagg.grid.clustering.clustering import Clustering
 from hybridagg.grid.clustering.input_samples import Bounds, Inputs
-from hybridagg.grid.constants import FEW_POINTS, FRAMES, MANY_POINTS
+from hybridagg.grid.clustering.measurements import Measurements
+from hybridagg.grid.constants import FEW_POINTS, FRAMES, MANY_POINTS, SETTINGS, SOME_POINTS
 from hybridagg.grid.search.excitation import horizon, inputs_at
 from hybridagg.kernel.particles import ANY, NONE
 from hybridagg.load.system import Parameter
@@ -20,39 +23,50 @@ from hybridagg.particles.schedule import segment, segments
 from hybridagg.scenario.population import Units
 from hybridagg.scenario.signals import INSTANT
 
+Sight = tuple[Ensemble, Integers]
+"""The particles at an instant, and the place that each had at the start."""
 
-def find_reach(clustering: Clustering, ranges: Bounds) -> Floats:
-    """The lower and the upper corners, of shape (2, phases, states, clusters).
 
-    Where no particle came, they are inf and -inf. The particles have their clusters' coefficients,
-    so they follow the very equations that the grid solves.
-    """
+class Reach(NamedTuple):
+    """Lower and upper corners, of shape (2, phases, states, clusters); inf and -inf if empty."""
+
+    usual: Floats
+    """Under single broadcasts."""
+    whole: Floats
+    """Also under broadcasts that are repeated for hours."""
+
+
+def find_reach(clustering: Clustering, ranges: Bounds) -> Reach:
+    """The particles have their clusters' coefficients, so they follow the grid's own equations."""
     system, count = clustering.measured.system, len(clustering)
     states, modes = len(system.load.states), len(system.load.modes)
-    reach = np.full((2, states, 2 * modes * count), np.inf)
+    lowest = np.full((2, states, 2 * modes * count), np.inf)
 
     def record(mode: Integers, locked: Integers, cluster: Integers, x: Floats) -> None:
         patch = (2 * mode + locked) * count + cluster
-        for side, sign in zip(reach, (1, -1), strict=True):
-            for lowest, values in zip(side, sign * x, strict=True):
-                np.minimum.at(lowest, patch, values)
+        for side, sign in zip(lowest, (1, -1), strict=True):
+            for own, values in zip(side, sign * x, strict=True):
+                np.minimum.at(own, patch, values)
+
+    def look(seen: Ensemble, order: Integers) -> None:
+        p = seen.particles
+        locked = p.dwell < seen.longest_lock() if system.has_clock else 0 * p.mode
+        record(p.mode.astype(int), locked.astype(int), cluster[chosen][order], np.array(p.states))
+
+    def corners() -> Floats:
+        found = np.array([lowest[0], -lowest[1]]).reshape(2, states, 2 * modes, count)
+        return found.swapaxes(1, 2)[:, [2 * phase.mode + phase.locked for phase in system.phases]]
 
     mode, cluster, x = _first_points(clustering)
     record(mode, np.isin(mode, system.load.timed_modes).astype(np.int64), cluster, x)
     chosen = _sample(cluster, x, max(MANY_POINTS // 4 // count, FEW_POINTS))
     ensemble = _ensemble(clustering, mode[chosen], cluster[chosen], x[:, chosen])
-    for seen, order in _tour(clustering, ensemble, ranges):
-        p = seen.particles
-        locked = p.dwell < seen.longest_lock() if system.has_clock else 0 * p.mode
-        record(
-            p.mode.astype(np.int64),
-            locked.astype(np.int64),
-            cluster[chosen][order],
-            np.array(p.states),
-        )
-    by_phase = [2 * phase.mode + phase.locked for phase in system.phases]
-    reach[1] *= -1
-    return reach.reshape(2, states, 2 * modes, count).swapaxes(1, 2)[:, by_phase]
+    for last in _tour(clustering.measured, ensemble, ranges):
+        look(*last)
+    usual = corners()
+    for sight in _pinned(clustering.measured, *last, ranges):
+        look(*sight)
+    return Reach(usual, corners())
 
 
 def _first_points(clustering: Clustering) -> tuple[Integers, Integers, Floats]:
@@ -86,16 +100,17 @@ def _ensemble(clustering: Clustering, mode: Integers, cluster: Integers, x: Floa
     return ensemble
 
 
-def _tour(
-    clustering: Clustering, start: Ensemble, ranges: Bounds
-) -> Iterator[tuple[Ensemble, Integers]]:
+def _longest_leg(measured: Measurements) -> float:
+    return max(horizon(measured) * measured.scenario.output_step, 2 * (measured.cycle or 0))
+
+
+def _tour(measured: Measurements, start: Ensemble, ranges: Bounds) -> Iterator[Sight]:
     """The particles at many instants: through the scenario, and then each on a path of its own.
 
     All take the same legs of random inputs and broadcasts, but each stays on a leg for its own
-    random time, and at its own pace. Some are thus still near their start when the tour ends. With
-    them comes the place that each had at the start.
+    random time, and at its own pace. Some are thus still near their start when the tour ends.
     """
-    measured, rng = clustering.measured, np.random.default_rng(0)
+    rng, longest = np.random.default_rng(0), _longest_leg(measured)
     scenario, load, ensemble = measured.scenario, start.load, start.copy()
     order = np.arange(len(start))
     table = segments(scenario, cuts=np.linspace(0, scenario.duration, FRAMES // 2))
@@ -103,7 +118,6 @@ def _tour(
         for stretch in np.array_split(table, min(FRAMES // 2, len(table))):
             ensemble.run(stretch)
             yield ensemble, order
-    longest = max(horizon(measured) * scenario.output_step, 2 * (measured.cycle or 0))
     ensemble, pace = start, np.minimum(100 ** rng.uniform(-1, 1 / 2, len(start)), 1)
     for _ in range(FRAMES):
         shares = rng.uniform(-1, 2, len(ranges)).clip(0, 1)  # Two in three are at an end.
@@ -115,6 +129,22 @@ def _tour(
         with suppress(InputError):  # Inputs that are each in range may not be valid together.
             *seen, ensemble = _leg(ensemble, inputs, sent, hours[alike])
             yield from ((own, order) for own in (*seen, ensemble))
+
+
+def _pinned(
+    measured: Measurements, ensemble: Ensemble, order: Integers, ranges: Bounds
+) -> Iterator[Sight]:
+    """A repeated broadcast pins units against a guard, and so takes their slow states further."""
+    load, some = ensemble.load, order.argsort()[:: SETTINGS + 1]
+    times = np.linspace(0, _longest_leg(measured) / 2, SOME_POINTS // 2 + 1)
+    for command, end in product(load.commands, (0, 1)[: 1 + bool(ranges)]):
+        inputs, pinned = inputs_at(measured, ranges, np.full(len(ranges), end)), ensemble.take(some)
+        spans = [segment(load, *span, inputs, None, {command: 1}) for span in pairwise(times)]
+        pinned.particles.time[:] = 0
+        with suppress(InputError):
+            pinned.run(np.vstack(spans))
+            seen = _leg(pinned, inputs, {command: 1}, np.full(len(some), times[1]))
+            yield from ((own, order[some]) for own in (pinned, *seen))
 
 
 def _leg(start: Ensemble, inputs: Inputs, sent: Inputs, hours: Floats) -> list[Ensemble]:

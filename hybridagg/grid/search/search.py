@@ -47,7 +47,8 @@ class Search:
         with progress(self._goal.work, "Choosing cells") as self._update:
             # The first trial is made however long it takes, and its faults are the scenario's.
             fills = self._goal.cells < SMALL_GRID
-            here = self._try(self._within(self._grids.first, fill=fills))
+            first = replace(self._grids.first, by_speed=self._trials.of_models)
+            here = self._try(self._within(first, fill=fills))
             self._left = max(self._goal.work, MOST_GROWTH**2 / 2 * here.work.total)
             with suppress(OutOfWork, InputError):
                 self._refine(here)

@@ -60,9 +60,9 @@ class Trials:
         if self.of_models:
             return self._on(grids.fixed(resolution), limit)
         # A small cover is made in far fewer calls than a set of cells that follows the units.
-        if grids.size(resolution, grids.first.clusters) <= SMALL_GRID:
-            with suppress(InputError):  # The equations need not hold in the corners of its boxes.
-                return self._on(grids.fixed(resolution, cut=False), limit)
+        with suppress(InputError):  # The equations need not hold in the corners of its boxes.
+            if small := grids.small(resolution, whole=len(self.truths) > 1):
+                return self._on(small, limit)
         return self._on(grids.growing(resolution), limit)
 
     def _on(self, assembly: Assembly, limit: float) -> Trial:
