@@ -5,8 +5,8 @@ beyond it switch at once. The output does have one, which is taken from a small 
 
 A guard that recedes by δ from units of speed v is answered δ / v late, so that step is kept to what
 units travel in a time step. But the grid's own error depends on where in a cell the guard stands,
-and adds a constant to the response. A step over one whole cell has none of that, so it gives the
-gain at rest.
+and adds a constant to the response. A step over whole cells has none of that, so it gives the gain
+at rest. Where the guards' cells differ, it spans a few of the widest, which dilutes the others'.
 """
 
 from __future__ import annotations
@@ -139,13 +139,16 @@ def _steps(
         return first, min(first + size, high)
 
     if change is None and (moved := _guard_scales(assembly, inputs, name)):
-        cell, cells_per_hour = moved
-        if high - low < (1 - c.NUDGE**0.5) * cell:
+        cell, widest, cells_per_hour = moved
+        if high - low < (1 - c.NUDGE**0.5) * widest:
             warn(
                 f"The range of {name} moves its guards by less than a cell, so the grid may "
-                f"distort the response. Assemble the model with bounds at least {cell:.2g} apart."
+                f"distort the response. Assemble the model with bounds at least {widest:.2g} apart."
             )
-        return around(cell * min(max(cells_per_hour * dt, c.SMALL_CHANGE), 1)), around(cell)
+        room = 2 * min(value - low, high - value, (high - low) / 4)
+        count = np.clip(room // widest, 1, 1 if np.isclose(widest, cell) else c.SLOW_CROSSING)
+        travel = min(max(cells_per_hour * dt, c.SMALL_CHANGE), 1)
+        return around(cell * travel), around(float(count) * widest)
     half = change or c.SMALL_CHANGE * (high - low)
     step = max(value - half, low), min(value + half, high)
     return step, step
@@ -196,14 +199,14 @@ def _until_settled(steps: Iterator[Sequence[Floats]]) -> Floats:
     return np.array(response).swapaxes(1, 2)
 
 
-def _guard_scales(assembly: Assembly, inputs: Inputs, name: str) -> tuple[float, float] | None:
-    """The change of an input that moves its guards by a cell; None if it moves none.
+def _guard_scales(assembly: Assembly, inputs: Inputs, name: str) -> tuple[float, ...] | None:
+    """The changes of an input that move a guard by the narrowest cell and the widest, if any do.
 
-    With it comes the speed of the units at the slowest of those guards, in cells per hour.
+    With them comes the speed of the units at the slowest of those guards, in cells per hour.
     """
     grid, nudge = assembly.grid, c.NUDGE * max(abs(inputs[name]), 1)
     here, there = grid.field(inputs), grid.field({**inputs, name: inputs[name] + nudge})
-    moved, speeds = [], []
+    changes, speeds = [], []
     for cells in grid.mesh.parcels(assembly.cells.keys):
         for guard in here.phase(cells).guards:
             old, new = (field.surface(guard.region, cells) for field in (here, there))
@@ -211,6 +214,6 @@ def _guard_scales(assembly: Assembly, inputs: Inputs, name: str) -> tuple[float,
             if len(near):
                 width = 2 * old.reach[near]
                 velocity = here.velocity(cells.take(near))[old.axes]
-                moved.append(np.abs(new.level[near] - old.level[near]) / width)
+                changes.append(nudge / np.median(np.abs((new.level - old.level)[near]) / width))
                 speeds.append(np.median(np.abs((old.normal[:, near] * velocity).sum(0)) / width))
-    return (float(nudge / np.median(np.concatenate(moved))), min(speeds)) if moved else None
+    return (min(changes), max(changes), min(speeds)) if changes else None
