@@ -5,6 +5,7 @@ import pytest
 from grid.systems import declare, start
 
 import hybridagg as ha
+from hybridagg.grid.assembly import growing_steps
 from hybridagg.results.scores import relative_error
 
 
@@ -135,3 +136,20 @@ def test_a_rate_may_be_negative_or_huge_beside_the_paths_of_the_units():
     hazard = 3 * (scenario.times**2 / 2 - scenario.times**3 / 3)
     left = ha.solve(scenario, "characteristic")["units_left"]
     assert left == pytest.approx(1 - np.exp(-hazard), abs=0.005)
+
+
+def test_the_scouts_of_a_scheme_of_rates_stay_near_the_units(monkeypatch):
+    """Units that drift on for ever keep finding new cells, and each find sends out a scout."""
+    hours, scout = [], growing_steps.GrowingStep
+    monkeypatch.setattr(
+        growing_steps, "GrowingStep", lambda terms, dt: hours.append(dt) or scout(terms, dt)
+    )
+    scenario = declare(
+        {"off": 1, "on": 0},
+        ("off", "on", {"when": "x >= 100"}),
+        start=start("off", x={"uniform": [0, 1]}),
+    )
+    stepper = ha.make_stepper(scenario, "second-order", cell_size={"x": 0.1}, time_step=0.1)
+    stepper.advance(20)
+    assert stepper.read()["mean_x"] == pytest.approx(20.5, abs=0.01)
+    assert len(hours) > 5 and max(hours) < 1

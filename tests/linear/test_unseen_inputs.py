@@ -62,7 +62,11 @@ def test_every_cell_leads_back_to_the_cycle(setpoint, houses):
     assert mean == pytest.approx(setpoint, abs=0.2)
 
 
-def test_the_gain_at_rest_of_houses_is_that_of_particles(houses):
+@pytest.mark.parametrize("cells", [3000, None])
+def test_the_gain_at_rest_of_houses_is_that_of_particles(cells, houses):
+    if cells:  # Each mode has its own wide cells, and the steady power ripples with both.
+        bounds = {SETPOINT: (72, 74)}
+        houses = ha.assemble(houses.scenario, bounds=bounds, max_cells=cells, check=False)
     system = houses.linear_response(SETPOINT)
     gain = system.C @ np.linalg.solve(np.eye(len(system.A)) - system.A, system.B) + system.D
     low, high = (

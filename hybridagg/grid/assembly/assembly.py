@@ -169,7 +169,8 @@ class Assembly:
             self.grid.work.add_columns(equation.generator.nnz)
             return scheme.integrate(equation, dt)
 
-        make = integrate if self.cells.fixed else partial(ScoutedStep, terms, dt, integrate)
+        count = partial(self.count_steps, inputs=inputs, dt=dt)
+        make = integrate if self.cells.fixed else partial(ScoutedStep, terms, dt, integrate, count)
         return self.cache.get(("step", id(scheme), dt, *inputs.values()), make)
 
     def count_steps(self, count: float, inputs: Inputs, dt: float) -> None:

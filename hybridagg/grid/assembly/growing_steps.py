@@ -6,6 +6,7 @@ import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.grid.assembly.lazy_matrix import Terms
+from hybridagg.grid.constants import PRUNE_EVERY
 from hybridagg.grid.operators import Operator, Sum, runge_kutta
 
 
@@ -32,20 +33,28 @@ class ScoutedStep:
     """A step of a scheme of rates, which needs the whole generator before it begins.
 
     Whenever units come to cells that have no column yet, a copy of them scouts ahead by explicit
-    steps, twice as far as the last time, and the scheme's step is made and taken again.
+    steps, and the scheme's step is made and taken again. A scout goes twice as far as the last, up
+    to a limit, since the ripples of a second order find new cells however far it has gone.
     """
 
-    def __init__(self, terms: Terms, dt: float, integrate: Callable[[], Operator]) -> None:
-        self._terms, self._ahead, self._integrate = terms, dt, integrate
-        self._cells = terms[0][1].cells
+    def __init__(
+        self,
+        terms: Terms,
+        dt: float,
+        integrate: Callable[[], Operator],
+        count_steps: Callable[[float], None],
+    ) -> None:
+        self._terms, self._dt, self._integrate, self._count = terms, dt, integrate, count_steps
+        self._cells, self._ahead = terms[0][1].cells, 1
         self._step: tuple[list[int], Operator] | None = None
 
     def __matmul__(self, q: Floats) -> Floats:
         moved = q
         while True:
             if self._is_stranded(moved):
-                self._ahead *= 2
-                GrowingStep(self._terms, self._ahead) @ np.abs(moved)
+                self._ahead = min(2 * self._ahead, PRUNE_EVERY)
+                self._count(self._ahead / 2)  # A scout's steps are of first order.
+                GrowingStep(self._terms, self._ahead * self._dt) @ np.abs(moved)
             size = [len(self._cells), *(matrix.column_count for _, matrix in self._terms)]
             if self._step is None or self._step[0] != size:
                 self._step = size, self._integrate()
