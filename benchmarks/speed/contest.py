@@ -80,7 +80,7 @@ def _other_work() -> Iterator[tuple[str, Measurement]]:
     yield "a million houses in the Monte Carlo", in_new_process(tasks.monte_carlo, MILLION, 1)
     for name, read in solves.items():
         yield name, in_new_process(time_solve, read)
-    yield "assembling every G of `setback`", in_new_process(tasks.assemble)
+    yield "assembling `setback` with no `max_cells`", in_new_process(tasks.assemble)
     yield "compiling `hvac`", in_new_process(tasks.compile_load)
     yield "the whole of `hybridagg run`, with a plot", tasks.command()
 
