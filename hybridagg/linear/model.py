@@ -294,7 +294,8 @@ def build_model(
     for name, (low, high) in (bounds or {}).items():
         ends = [read_inputs(scenario.load, {name: end})[name] for end in (low, high)]
         limits[name] = ends[0], ends[1]
-    choice = choose(scenario, scheme, partial(choose_for_model, quick=quick), limits)
+    search = partial(choose_for_model, quick=quick, has_bounds=bool(limits))
+    choice = choose(scenario, scheme, search, limits)
     model = Model(*fix_cells(choice))
     if scenario.solver.check and choice.is_of_model and choice.truth and choice.trial:
         model._validate(choice.truth.error_of(choice.trial.outcomes[0].table))

@@ -20,7 +20,7 @@ class Resolution:
     time_step: float
     """The longest, in hours."""
     by_speed: bool = False
-    """Whether a fast mode gets wider cells. That pays on a cover, which holds all modes alike."""
+    """Whether a fast mode gets wider cells. See `Measurements.speed_ratios`."""
 
     def finer(self, factors: Floats, output_step: float) -> "Resolution":
         """By a factor in each direction. A step that changes still divides the output step."""

@@ -1,7 +1,7 @@
 """The search as each use of a grid needs it: a run, a stepper that a caller drives, or a model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hybridagg.grid.constants import (
     LARGE_ERROR,
@@ -51,13 +51,17 @@ def choose_for_stepper(grids: Grids, *, quick: bool = False) -> Choice:
     )
 
 
-def choose_for_model(grids: Grids, *, quick: bool = False) -> Choice:
-    """The same, on the cover. A model keeps many matrices at once, so it gets fewer cells."""
+def choose_for_model(grids: Grids, *, quick: bool = False, has_bounds: bool = False) -> Choice:
+    """The same, on the cover. A model keeps many matrices at once, so it gets fewer cells.
+
+    Wider cells in fast modes gain under rough inputs, and lose on a usual scenario. So only a model
+    that `has_bounds` for other inputs gets them.
+    """
     if not (grids.free[:STEP].any() or grids.options.asks_for_fixed_cells):
         return choose_for_run(grids)  # On given cells, a model's matrices are those of the run.
-    goal = _goal(grids, SEARCHED_CELLS // 3, quick=quick)
+    goal = replace(_goal(grids, SEARCHED_CELLS // 3, quick=quick), by_speed=has_bounds)
     if grids.options.tolerance:  # It must also hold on inputs that the search has not seen.
-        goal = Goal(goal.tolerance * TOLERANCE / LARGE_ERROR, goal.work, goal.cells)
+        goal = replace(goal, tolerance=goal.tolerance * TOLERANCE / LARGE_ERROR)
     return _search(grids, _training(grids, held=quick), goal, of_models=True)
 
 

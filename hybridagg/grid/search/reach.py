@@ -61,6 +61,7 @@ def find_reach(clustering: Clustering, ranges: Bounds) -> Reach:
     record(mode, np.isin(mode, system.load.timed_modes).astype(np.int64), cluster, x)
     chosen = _sample(cluster, x, max(MANY_POINTS // 4 // count, FEW_POINTS))
     ensemble = _ensemble(clustering, mode[chosen], cluster[chosen], x[:, chosen])
+    last = ensemble, np.arange(len(ensemble))
     for last in _tour(clustering.measured, ensemble, ranges):
         look(*last)
     usual = corners()

@@ -33,6 +33,8 @@ class Goal:
     tolerance: float
     work: float
     cells: int
+    by_speed: bool = False
+    """That of every `Resolution` that it tries."""
 
 
 class Search:
@@ -47,7 +49,7 @@ class Search:
         with progress(self._goal.work, "Choosing cells") as self._update:
             # The first trial is made however long it takes, and its faults are the scenario's.
             fills = self._goal.cells < SMALL_GRID
-            first = replace(self._grids.first, by_speed=self._trials.of_models)
+            first = replace(self._grids.first, by_speed=self._goal.by_speed)
             here = self._try(self._within(first, fill=fills))
             self._left = max(self._goal.work, MOST_GROWTH**2 / 2 * here.work.total)
             with suppress(OutOfWork, InputError):
