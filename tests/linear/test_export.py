@@ -127,7 +127,7 @@ def few(tmp_path, monkeypatch):
 
 def test_the_command_writes_what_run_solves(few, replay, capsys):
     assert main(["export", "few.toml", "--out", "m.npz", "--cell-size", "temperature=0.3"]) == 0
-    assert "m.npz" in capsys.readouterr().out
+    assert re.search(r"m\.npz .*\nestimated error [\d.]+%", capsys.readouterr().out)
     run = ha.solve("few.toml", "characteristic", cell_size={"temperature": 0.3})
     assert replay("m.npz")[:, 0] == pytest.approx(run["power_kw"], rel=1e-9)
 
