@@ -147,13 +147,14 @@ def assemble(
 def assemble_to_export(scenario: Scenario, scheme: Any, given: Overrides) -> Model:
     """On the grid of the scenario's run, so that the file gives what `solve` gives."""
     from hybridagg.grid.building import choose, fix_cells
-    from hybridagg.linear.export import check_steps
+    from hybridagg.linear.export import check_steps, fitting_a_file
     from hybridagg.linear.model import Model, require_matrices
 
     scenario, scheme = _for_matrices(scenario, scheme, given)
     require_matrices(scheme)
     check_steps(scenario, scenario.solver.time_step)
-    return Model(*fix_cells(choose(scenario, scheme), cut=scenario.solver.asks_for_fixed_cells))
+    choice = fitting_a_file(choose(scenario, scheme))
+    return Model(*fix_cells(choice, cut=scenario.solver.asks_for_fixed_cells))
 
 
 def _for_matrices(

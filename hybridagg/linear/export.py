@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from hybridagg.files.wording import counted
 from hybridagg.grid.assembly.assembly import Assembly, relevant
 from hybridagg.grid.assembly.inflow import Inflow
 from hybridagg.grid.assembly.readout import cell_outputs
+from hybridagg.grid.building import working_on
 from hybridagg.grid.clustering.input_samples import Inputs
 from hybridagg.grid.constants import (
     FEW_VALUES,
@@ -20,13 +22,17 @@ from hybridagg.grid.constants import (
     MOST_NUMBERS,
     MOST_STEPS,
     NEGLIGIBLE,
+    SMALL_GRID,
 )
 from hybridagg.grid.operators import Product, is_sparse, multiply_out
+from hybridagg.grid.resolution.resolution import STEP
 from hybridagg.grid.scheme import RateScheme
+from hybridagg.grid.search.choice import Choice
 from hybridagg.linear.labels import counting_rows, label_cells, row_names
 from hybridagg.linear.unrolling import Step, Term, generator_of, unroll
 from hybridagg.progress import progress
 from hybridagg.scenario.scenario import Scenario
+from hybridagg.warning_capture import held_warnings
 
 FORMAT = 1
 _LABELS = "mode", "locked", "cluster", "centre", "width"
@@ -62,12 +68,35 @@ def _kinds(steps: Sequence[Step]) -> dict[Hashable, bool]:
     return {term.key: step.dt > 0 for step in steps for term in step.terms}
 
 
-def gather(assembly: Assembly, inflow: Inflow | None, start: Floats) -> dict[str, Any]:
+def fitting_a_file(choice: Choice) -> Choice:
+    """The same grid, or one that is coarser in every direction if a file cannot hold its cover."""
+    grids, resolution, room = choice.grids, choice.resolution, _Room()
+    if grids.options.grid_keys or grids.options.tolerance or not grids.free[:STEP].any():
+        return choice
+    with working_on(grids.measured.scenario), held_warnings():
+        # A sample of few cells, with as many matrices, shows the numbers that a cell takes.
+        few = grids.fixed(grids.within(resolution, SMALL_GRID // 3, fill=False), cut=False)
+        levels = grids.at(resolution).interpolation
+        sample = Assembly(replace(few.grid, interpolation=levels), few.cells)
+        inflow = Inflow(sample.grid) if sample.grid.has_arrivals else None
+        gather(sample, inflow, np.zeros(len(sample.cells)), room)
+        # Half of the limit leaves room for the sample's error, and keeps the memory under 2 GB.
+        most = len(sample.cells) * MOST_NUMBERS // (2 * (MOST_NUMBERS - room.left))
+        if (share := most / grids.size(resolution)) >= 1:
+            return choice
+        open_ = np.append(grids.free[:STEP], False)
+        coarser = grids.finer(resolution, share ** (open_ / open_.sum()))
+        return Choice(grids, grids.within(coarser, most, fill=False))
+
+
+def gather(
+    assembly: Assembly, inflow: Inflow | None, start: Floats, room: _Room | None = None
+) -> dict[str, Any]:
     scenario, labels = assembly.grid.scenario, label_cells(assembly)
     check_steps(scenario, assembly.grid.time_step)
     if "control" in scenario.document.data:
         warn("The file holds the population left alone: [control] is not a part of it.")
-    load, unrolled, room = scenario.load, unroll(assembly, inflow), _Room()
+    load, unrolled, room = scenario.load, unroll(assembly, inflow), room or _Room()
     steps, first = unrolled.steps, scenario.inputs_at(0)
     contents = {
         "format": FORMAT,

@@ -132,6 +132,18 @@ def test_the_command_writes_what_run_solves(few, replay, capsys):
     assert replay("m.npz")[:, 0] == pytest.approx(run["power_kw"], rel=1e-9)
 
 
+def test_the_command_coarsens_a_grid_that_a_file_cannot_hold(few, replay, monkeypatch):
+    assert main(["export", "few.toml", "--out", "whole.npz"]) == 0
+    with np.load("whole.npz") as whole:
+        cells = len(whole["q0"])
+    monkeypatch.setattr(exporting, "MOST_NUMBERS", 10 * cells)
+    monkeypatch.setattr(exporting, "SMALL_GRID", cells // 2)
+    assert main(["export", "few.toml", "--out", "m.npz"]) == 0
+    with np.load("m.npz") as coarse:
+        assert len(coarse["q0"]) < cells / 2
+    assert replay("m.npz")[:, 0] == pytest.approx(replay("whole.npz")[:, 0], rel=0.1)
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
