@@ -162,7 +162,7 @@ MOST_STEPS = 20_000_000
 MOST_ENTRIES = 150_000_000
 """Of one matrix."""
 MOST_KEPT = 60_000_000
-"""Entries of the matrices that are kept for reuse, or of a product that is multiplied out."""
+"""Entries of the matrices that are kept for reuse. A product may have two thirds as many."""
 MOST_NUMBERS = 100_000_000
 """In an exported file. That is about 1.2 GB, which a .mat file can still hold."""
 MOST_ORDER = 120

@@ -103,8 +103,11 @@ def multiply_out(operator: Operator, size: int) -> Any:
     if is_sparse(operator):
         identity = sparse.eye_array(size, format="csc")
         trial = identity[:, np.linspace(0, size - 1, min(size, 64)).astype(int)]
-        if (operator @ trial).nnz * size <= MOST_KEPT * trial.shape[1]:
-            return sparse.csr_array(operator @ identity)
+        # The product is held twice for a moment. In blocks, its factors' products take little.
+        if (entries := (operator @ trial).nnz * size / trial.shape[1]) <= 2 / 3 * MOST_KEPT:
+            blocks = np.array_split(np.arange(size), int(10 * entries / MOST_KEPT) + 1)
+            columns = (sparse.csc_array(operator @ identity[:, block]) for block in blocks)
+            return sparse.hstack(list(columns), "csc").tocsr()
     whole: Any = operator
     return LinearOperator(
         (size, size), lambda q: whole @ q.ravel(), lambda y: whole.T @ y.ravel(), dtype=float
