@@ -109,7 +109,8 @@ class DensityStepper:
         end, (count, step) = self.time + hours, self._grid.steps(hours)
         if self.rests:
             self._integrals = {n: v + self._row()[n] * hours for n, v in self._integrals.items()}
-            self.time, step = end, 0
+            self.time = end
+            return
         for left in reversed(range(count if step else 0)):
             before = self._row()
             if self._steps % PRUNE_EVERY == 0:

@@ -10,8 +10,8 @@ from scipy import sparse
 from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError
 from hybridagg.grid.assembly.assembly import Assembly
-from hybridagg.grid.constants import MOST_PIECES, NUDGE, SAMPLE_ROWS
-from hybridagg.grid.mesh.parcels import Parcels
+from hybridagg.grid.constants import SAMPLE_ROWS
+from hybridagg.grid.mesh.parcels import Parcels, piece_counts
 from hybridagg.grid.stepper import DensityStepper
 from hybridagg.grid.transport.deposit import deposit
 from hybridagg.grid.transport.field import Field, stack
@@ -70,7 +70,7 @@ class Binning:
             x[:states], size[:states] = snapshot.centre[:, box[here]], snapshot.width[:, box[here]]
             x[states:] = dwell[here] if own.locked else 0
             # Another grid's cells are cut into pieces that are no wider than these.
-            pieces = np.ceil((size / width).max(axis=1) - NUDGE).clip(1, MOST_PIECES)
+            pieces = piece_counts((size / width).T)
             for offset in product(*((np.arange(count) + 0.5) / count - 0.5 for count in pieces)):
                 point = x + size * np.array(offset)[:, None]
                 centre = origin + (np.floor((point - origin) / width) + 0.5) * width

@@ -4,13 +4,14 @@ import numpy as np
 
 from hybridagg.arrays import Flags, Floats
 from hybridagg.grid.clustering.clustering import Clustering
+from hybridagg.grid.clustering.measurements import Measurements
 from hybridagg.grid.constants import LUMPED_CELL, SHARP_TIMER
 from hybridagg.grid.equations.functions import names_in
 from hybridagg.grid.equations.phases import System
 from hybridagg.grid.mesh.mesh import Mesh
 from hybridagg.grid.mesh.parcels import Parcels
 from hybridagg.grid.resolution.resolution import Resolution
-from hybridagg.grid.transport.field import Field, stack
+from hybridagg.grid.transport.field import Field
 from hybridagg.particles.steady import REST_TOLERANCE
 
 
@@ -23,8 +24,9 @@ def make_mesh(clustering: Clustering, resolution: Resolution, dt: float) -> Mesh
     field = Field(system, Mesh(np.ones(shape), np.zeros(shape)), values)
     given = {*options.cell_size, *options.grid}
     is_timer = _is_timer(system) & [axis.name not in given for axis in system.axes]
-    travel = dt * np.where(is_timer[..., None], _flows(field, clustering), 0)
-    width = _widths(field, clustering, resolution, travel)
+    flows = _flows(field, clustering)
+    travel = dt * np.where(is_timer[..., None], flows, 0)
+    width = _widths(field, measured, resolution, flows, travel)
     # These timers cross so many cells a step that one which ends on a row can be placed exactly.
     timers = {
         axis: float(np.sign(shift[0]))
@@ -69,21 +71,21 @@ def _is_timer(system: System) -> Flags:
     return np.array([[changing.isdisjoint(names_in([e])) for e in flow] for flow in flows], bool)
 
 
-def _widths(field: Field, clustering: Clustering, resolution: Resolution, travel: Floats) -> Floats:
-    """Of shape (phases, axes, clusters), like the `travel` of the timers in a step."""
-    measured, system, each = clustering.measured, field.system, np.arange(len(clustering))
-    states = len(system.load.states)
+def _widths(
+    field: Field, measured: Measurements, resolution: Resolution, flows: Floats, travel: Floats
+) -> Floats:
+    """Of shape (phases, axes, clusters), like the `flows` and the timers' `travel` in a step."""
+    system, states = field.system, len(field.system.load.states)
     width, span = np.ones_like(travel), np.append(spans(measured.ends), [0] * system.has_clock)
     ratios = measured.speed_ratios if resolution.by_speed else 1
     width[:, :states] = (np.array(resolution.widths[:states]) * ratios)[..., None]
     for own, phase in zip(width, system.phases, strict=True):
         if phase.locked:
-            waits = stack(field.bind(phase.waits, each)([]), len(each))
-            wait = np.where(np.isfinite(waits), waits, 0).max(axis=0)
+            wait = field.longest_wait(phase)
             own[-1] = resolution.widths[-1] * np.where(wait > 0, wait, measured.period)
     width = _fitted_to_timers(system, width, np.abs(travel), span)
     width[:, system.counters] = 1
-    speeds = np.abs(_flows(field, clustering)).max(axis=(0, 2))[:states]
+    speeds = np.abs(flows).max(axis=(0, 2))[:states]
     reach = span[:states] + speeds * measured.scenario.duration
     for own, phase in zip(width, system.phases, strict=True):
         own[phase.lumped] = LUMPED_CELL * reach[phase.lumped, None]

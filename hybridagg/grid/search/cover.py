@@ -115,8 +115,7 @@ def _indices(grid: Discretisation, reach: Floats) -> tuple[Floats, Floats]:
         # Two cells hold the mean of a lumped axis, and it moves by way of their neighbours.
         first[index, phase.lumped], last[index, phase.lumped] = -2, 1
         if phase.locked:
-            waits = stack(field.bind(phase.waits, each)([]), len(each))
-            wait = np.where(np.isfinite(waits), waits, 0).max(axis=0)
+            wait = field.longest_wait(phase)
             last[index, -1] = np.maximum(np.ceil(wait / mesh.width[index, -1] - NUDGE), 1) - 1
     for axis, bins in mesh.bins.items():
         first[:, axis], last[:, axis] = 0, bins - 1

@@ -125,11 +125,11 @@ class Grids:
                 factors[CLUSTERS] = (resolution.clusters // 2) / resolution.clusters
             resolution = self.finer(resolution, factors)
         if min(counts.values()) > cells:
-            raise self._too_many(min(counts.values()))
+            raise self._too_many(min(counts.values()), cells)
         return max(counts, key=lambda own: counts[own] * (counts[own] <= cells))
 
-    def _too_many(self, count: float) -> InputError:
-        most, place = self.options.max_cells, "solver.max_cells"
+    def _too_many(self, count: float, most: int) -> InputError:
+        place = "solver.max_cells"
         if self.options.grid:
             cause = f"The bins of [solver.grid] make {count:,.0f} cells, more than {most:,}"
             return InputError(cause, "Give fewer bins or clusters", place=place)

@@ -192,6 +192,12 @@ class Field:
             rows = self._plane(region, parcels.phase).take(parcels.cluster, axis=1)
         return Surface(region.axes, level, rows[:axes], rows[axes:-1], rows[-1])
 
+    def longest_wait(self, phase: Phase) -> Floats:
+        """For each cluster, the longest finite dwell time that locks the phase; 0 if none does."""
+        each = np.arange(len(self._clusters))
+        waits = stack(self.bind(phase.waits, each)([]), len(each))
+        return np.asarray(np.where(np.isfinite(waits), waits, 0).max(axis=0))
+
     def is_beyond(self, parcels: Parcels) -> Flags:
         """Whether each box lies wholly beyond one of its phase's guards."""
         beyond = np.zeros(len(parcels), bool)
