@@ -30,7 +30,8 @@ def first_density(assembly: Assembly, inputs: Inputs | None = None) -> Floats:
     if grid.measured.cohorts[0].steady:
         q = steady_state(assembly, q, inputs, grid.usual_step, is_near=True)
     if grid.has_arrivals:
-        q = add(q, Inflow(grid).at(assembly, inputs, 0))
+        inflow = Inflow(grid)
+        q = add(add(q, inflow.carried(assembly, inputs)), inflow.at(assembly, inputs, 0))
     return q
 
 

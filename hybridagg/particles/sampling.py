@@ -12,6 +12,7 @@ import numpy as np
 
 from hybridagg.arrays import Floats, Integers
 from hybridagg.kernel.particles import FIRST_ARRIVING, GROUPS
+from hybridagg.particles.carrying import carry_in
 from hybridagg.particles.ensemble import Ensemble, join, make_ensemble
 from hybridagg.particles.rows import RowSampler
 from hybridagg.particles.steady import has_cycles, steady_start
@@ -61,7 +62,7 @@ def draw_batch(scenario: Scenario, size: int, rng: np.random.Generator) -> Ensem
     elif isinstance(arrivals, RateArrivals | CountedArrivals):
         groups = range(FIRST_ARRIVING, GROUPS)
         cohorts += [_arriving(scenario, arrivals, size // 2, group, rng) for group in groups]
-    return join(scenario, cohorts)
+    return carry_in(scenario, join(scenario, cohorts))
 
 
 @dataclass(frozen=True)
@@ -225,7 +226,7 @@ def _arriving(
     Strata also end at the rows, so that each row has exactly the expected number of units.
     """
     times = scenario.times[:: len(scenario.times) // (16 * size) + 1]
-    times = np.union1d(times, scenario.duration)
+    times = np.union1d(times, [arrivals.earliest, scenario.duration])
     at_rows = np.maximum.accumulate(arrivals.arrived(times))
     edges = np.union1d(np.linspace(0, at_rows[-1], size + 1), at_rows)
     weight = np.diff(edges)

@@ -10,6 +10,7 @@ from hybridagg.arrays import Floats, Values
 from hybridagg.errors import InputError
 from hybridagg.kernel.particles import FIRST_ARRIVING
 from hybridagg.particles import columns
+from hybridagg.particles.carrying import carry_in
 from hybridagg.particles.ensemble import Ensemble, join, make_ensemble
 from hybridagg.particles.schedule import play
 from hybridagg.particles.steady import steady_start
@@ -78,7 +79,7 @@ def draw_units(scenario: Scenario, seed: int, copies: int) -> Ensemble:
         parts.append(make_ensemble(scenario, units, arrivals.mode, STEP_TOLERANCE))
         parts[-1].seed(rng)
         parts[-1].particles.group[:] = FIRST_ARRIVING
-    ensemble = join(scenario, parts)
+    ensemble = carry_in(scenario, join(scenario, parts))
     ensemble.particles.weight /= copies
     return ensemble
 

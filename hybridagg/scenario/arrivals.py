@@ -1,4 +1,7 @@
-"""Units that join during the run: at a rate, at times from a distribution, or from a log."""
+"""Units that join during the run: at a rate, at times from a distribution, or from a log.
+
+A time of arrival may be negative. The solvers carry such a unit into the run.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -14,7 +17,7 @@ from hybridagg.load.system import Distribution, Load
 from hybridagg.scenario.population import Units, parameters_from, stack_states
 from hybridagg.scenario.recipes import Recipe
 from hybridagg.scenario.sampling import even_shares, random_shares
-from hybridagg.scenario.signals import INSTANT, Signal
+from hybridagg.scenario.signals import INSTANT, JUST, Signal
 
 MOST_SINGLE_ARRIVALS = 20_000_000
 """In a draw for the unit simulator."""
@@ -35,7 +38,17 @@ class Arrivals(ABC):
 
     @abstractmethod
     def expected(self, t0: float, t1: float) -> float:
-        """The expected number of arrivals in (t0, t1]. From t0 < 0 it includes those at 0."""
+        """The expected number of arrivals in (t0, t1]. From t0 < 0, of all up to t1."""
+
+    @property
+    def earliest(self) -> float:
+        """The time of the first arrival if that is before the start, or else 0."""
+        return 0.0
+
+    @property
+    def carried(self) -> float:
+        """The expected number of arrivals before the start."""
+        return 0.0
 
     def sample(self, size: int) -> Units:
         """About `size` evenly spread units, the same at every call; their weights sum to 1."""
@@ -109,7 +122,7 @@ class RateArrivals(Arrivals):
 
 @dataclass(frozen=True, eq=False)
 class CountedArrivals(Arrivals):
-    """`count` units per round, at times from a distribution. Those due before 0 arrive at 0."""
+    """`count` units per round, at times from a distribution."""
 
     count: int
     time: Distribution
@@ -124,8 +137,24 @@ class CountedArrivals(Arrivals):
         before, after = (self._cumulative.at(t - rounds) * (t >= 0) for t in (t0, t1))
         return self.count * float(np.sum(after - before))
 
+    @property
+    def earliest(self) -> float:
+        return float(self.rounds[0] + self._cumulative.times[0]) if self.carried else 0.0
+
+    @cached_property
+    def carried(self) -> float:
+        early = float(self.arrived(np.array([-JUST]))[0]) if len(self.rounds) else 0.0
+        # Tabulating a distribution that begins at 0 may move part of one quantile before it.
+        return early if early >= self.count / QUANTILES else 0.0
+
+    def early_times(self, shares: Floats) -> Floats:
+        """The times by which these shares of the carried units have arrived."""
+        knots = np.add.outer(self.rounds[:1], self._cumulative.times).ravel()
+        times = np.union1d(np.linspace(self.earliest, -JUST, QUANTILES), knots[knots < -JUST])
+        return np.interp(shares * self.carried, np.maximum.accumulate(self.arrived(times)), times)
+
     def arrived(self, times: Floats) -> Floats:
-        """The expected number of arrivals up to each of these times, from 0 on."""
+        """The expected number of arrivals up to each of these times."""
         earliest, latest = self._cumulative.times[[0, -1]]
         over = self.rounds.searchsorted(times - latest - INSTANT)
         begun = self.rounds.searchsorted(times - earliest + 2 * INSTANT, side="right")
@@ -149,12 +178,13 @@ class CountedArrivals(Arrivals):
         _limit_draws(self.count * len(self.rounds))
         shares = random_shares(rng, len(self.rounds), self.count)
         time = self.rounds[:, None] + self.time.quantile(shares)
-        return np.clip(np.sort(time[time <= self.duration + INSTANT]), 0, self.duration), {}
+        time = np.sort(time[time <= self.duration + INSTANT])
+        return np.clip(time, self.earliest, self.duration), {}
 
 
 @dataclass(frozen=True, eq=False)
 class LoggedArrivals(Arrivals):
-    """One entry per row of a log and repeat of it, within the run and in order of time."""
+    """One entry per row of a log and repeat of it, up to the end and in order of time."""
 
     time: Floats = field(repr=False)
     weight: Floats = field(repr=False)
@@ -162,8 +192,16 @@ class LoggedArrivals(Arrivals):
     timed: ClassVar[bool] = True
 
     def expected(self, t0: float, t1: float) -> float:
-        edges = [t + INSTANT if t >= 0 else -1 for t in (t0, t1)]
+        edges = [t + INSTANT if t >= 0 else -np.inf for t in (t0, t1)]
         return float(self.weight[slice(*self.time.searchsorted(edges, side="right"))].sum())
+
+    @property
+    def earliest(self) -> float:
+        return float(self.time[:1].min(initial=0))
+
+    @property
+    def carried(self) -> float:
+        return float(self.weight[self.time < 0].sum())
 
     def sample(self, size: int) -> Units:
         """Every arrival, with its time. One with random values is split into several rows."""

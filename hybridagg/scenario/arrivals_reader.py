@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hybridagg.arrays import Floats, Integers
+from hybridagg.arrays import Flags, Floats, Integers
 from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
+from hybridagg.files.quantities import to_hours
 from hybridagg.files.tables import Table
 from hybridagg.files.time_columns import role
 from hybridagg.files.wording import counted, time_text
@@ -23,20 +24,28 @@ from hybridagg.scenario.arrivals import (
 from hybridagg.scenario.checks import CHECKED_DRAWS, UnitCheck
 from hybridagg.scenario.columns import UNIT_TABLE_KEYS, named_column
 from hybridagg.scenario.context import Context
-from hybridagg.scenario.keys import MOST_UNITS, choice, one_of, where, whole_number
+from hybridagg.scenario.keys import (
+    LONGEST_TIME,
+    MOST_UNITS,
+    choice,
+    flag,
+    one_of,
+    where,
+    whole_number,
+)
 from hybridagg.scenario.sampling import even_shares
 from hybridagg.scenario.schedules import read_period, read_signal
 from hybridagg.scenario.signals import INSTANT, Signal
 from hybridagg.scenario.timing import named_times, warn_of_unused
 from hybridagg.scenario.values import Rows, read_rows, require_values
 
-NOTABLE_SHARE = 1e-3
-"""Of arrivals that are due before the start."""
+MOST_INCOMPLETE = 0.01
+"""The share of a log's rows that may lack a value, unless `skip_incomplete` allows more."""
 _COMMON_KEYS = ("mode", "repeat", "values")
 _KEYS = {
     "rate": ("rate",),
     "count": ("count", "time"),
-    "file": ("time", "time_unit", "fold", *UNIT_TABLE_KEYS),
+    "file": ("time", "time_unit", "fold", "look_back", "skip_incomplete", *UNIT_TABLE_KEYS),
 }
 
 
@@ -64,7 +73,7 @@ def read_arrivals(
         table = context.table(section)
         timed_by, times = _log_times(section, table, context, period is not None)
         rows = _complete(read_rows(section, "values", load, units, context, timed_by), load)
-        origin, times = _place_log(section, rows, {timed_by[-1]: times}, context, period)
+        origin, times = _place_log(section, rows, timed_by[-1], times, context, period)
         columns = {name: values[origin] for name, values in rows.columns.items()}
         arrivals = LoggedArrivals(
             load, mode, context.duration, rows.recipe, times, rows.counts[origin], columns
@@ -81,7 +90,11 @@ def read_arrivals(
     if not total <= MOST_UNITS:
         cause = f"{total:.3g} arrivals are past the limit of {MOST_UNITS:,}"
         raise section.error(kind, cause, "Let fewer units arrive")
-    if total == 0:
+    if arrivals.earliest < -LONGEST_TIME:
+        cause = f"the first unit arrives more than {LONGEST_TIME:,.0f} h before the start"
+        key = "look_back" if kind == "file" else "within"
+        raise section.error("time", cause, f"Correct its time, or leave it out with `{key}`")
+    if total <= arrivals.carried * (1 + 1e-12):
         warn(f"{where(section)}no unit arrives within the run.")
     if len(sample := arrivals.sample(CHECKED_DRAWS // 10)):
         locate = rows.locator(lambda row: origin[row * len(origin) // len(sample)])
@@ -127,12 +140,6 @@ def _read_rounds(
             count = context.rounds(period, due.min() - shift)
             middle = np.array([due.mean() - shift])
             rounds = context.repeated(middle, period, range(count)).ravel() - due.mean()
-    early = np.sum(np.sort(due).searchsorted(-rounds - INSTANT)) / len(due)
-    if early > NOTABLE_SHARE:
-        warn(
-            f"{where(section, 'time')}{early:.2%} of `count` is due before the start, and arrives "
-            "at 0 h. Truncate the distribution with `within`, or start the run earlier."
-        )
     return time, rounds
 
 
@@ -191,40 +198,60 @@ def _log_times(
 def _place_log(
     section: Section,
     rows: Rows,
-    timing: Mapping[str, Floats],
+    time_column: str,
+    times: Floats,
     context: Context,
     period: float | None,
 ) -> tuple[Integers, Floats]:
-    """For each arrival within the run, in order: its row of the log, and its time."""
-    assert rows.table is not None
-    (times,) = timing.values()
-    lacking = {name: np.isnan(cells) for name, cells in {**timing, **rows.cells()}.items()}
-    incomplete = np.any(list(lacking.values()), axis=0)
-    names = " or ".join(f"'{name}'" for name, empty in lacking.items() if empty.any())
-    if incomplete.all():
-        cause = f"every row lacks a value in {names}"
-        raise InputError(cause, "Fill the cells, or use other columns", rows.table.file)
-    if incomplete.any():
-        warn(
-            f"{rows.table.file}: {incomplete.sum():,} of {counted(len(times), 'row')} will be left "
-            f"out, with no value in {names}; the first is "
-            f"{rows.table.place(int(incomplete.argmax()))}."
-        )
-    origin = np.flatnonzero(~incomplete & (rows.counts > 0))
+    """For each arrival up to the end of the run, in order: its row of the log, and its time."""
+    first, last = -_look_back(section, context) - INSTANT, context.duration + INSTANT
+    needed = ~((times > last) | (times < first)) | (period is not None)
+    needed = _complete_rows(section, rows, {time_column: times, **rows.cells()}, needed)
+    origin = np.flatnonzero(needed & (rows.counts > 0))
     times = times[origin]
-    if early := np.count_nonzero(times < -INSTANT):
-        warn(
-            f"{where(section)}{early:,} of the log's {counted(len(times), 'arrival')} came before "
-            "the start and will be left out, though the units may still be there. To count "
-            "them, start earlier."
-        )
     if period is not None and len(times):
         with section.at("repeat"):
             rounds = range(context.rounds(period, times.min()))
             times = context.repeated(times, period, rounds).ravel()
         origin = np.tile(origin, len(rounds))
-    inside = (times >= -INSTANT) & (times <= context.duration + INSTANT)
-    origin, times = origin[inside], np.clip(times[inside], 0, context.duration)
+    inside = (times >= first) & (times <= last)
+    origin, times = origin[inside], np.minimum(times[inside], context.duration)
+    times[np.abs(times) <= INSTANT] = 0
     ties = [rows.columns[name][origin] for name in sorted(rows.columns)]
     order = np.lexsort([*ties, rows.counts[origin], times])
     return origin[order], times[order]
+
+
+def _look_back(section: Section, context: Context) -> float:
+    """How many hours before the start a unit may have arrived and still be counted."""
+    if "look_back" not in section.data:
+        return np.inf
+    with section.at("look_back"):
+        if not (hours := to_hours(section.data["look_back"], context.hours_per_unit)) >= 0:
+            raise InputError("the time is negative", 'Give a length of time, such as "2 d"')
+    return hours
+
+
+def _complete_rows(
+    section: Section, rows: Rows, cells: Mapping[str, Floats], needed: Flags
+) -> Flags:
+    """Those of the needed rows that have a value in each of these columns."""
+    table = rows.table
+    assert table is not None
+    may_skip = flag(section, "skip_incomplete", False)
+    lacking = {name: np.isnan(values) & needed for name, values in cells.items()}
+    incomplete: Flags = np.logical_or.reduce(list(lacking.values()))
+    if not incomplete.any():
+        return needed
+    names = " or ".join(f"'{name}'" for name, empty in lacking.items() if empty.any())
+    if incomplete.all():
+        cause = f"every row lacks a value in {names}"
+        raise InputError(cause, "Fill the cells, or use other columns", table.file)
+    cause = f"{incomplete.sum():,} of {counted(needed.sum(), 'row')} have no value in {names}"
+    place = table.place(incomplete.argmax())
+    if not may_skip and incomplete.sum() > MOST_INCOMPLETE * needed.sum():
+        fix = "Fill the cells, or add skip_incomplete = true to [arrivals] to leave those units out"
+        raise InputError(f"{cause}, and this is the first", fix, table.file, place)
+    if not may_skip:
+        warn(f"{table.file}: {cause}, and will be left out; the first is {place}.")
+    return needed & ~incomplete

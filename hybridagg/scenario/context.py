@@ -48,6 +48,8 @@ class Context:
     zone: tzinfo | None = None
     may_set_start: bool = False
     """Whether the first dated table may still set `start`: nothing has relied on it yet."""
+    begin: float = 0.0
+    """The time from which signals are read. It is negative for the history before the start."""
     _tables: dict[str, Table] = field(default_factory=dict)
     _stamps: dict[object, Timestamps | None] = field(default_factory=dict)
     _file_zones: set[tzinfo] = field(default_factory=set)

@@ -1,6 +1,8 @@
 """Signals and commands as users write them: a number, steps, a ramp, a formula or a file."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +12,11 @@ from hybridagg.files.documents import Section
 from hybridagg.files.quantities import convert, to_number
 from hybridagg.files.spelling import as_difference, format_unit, parse_unit
 from hybridagg.files.wording import counted, time_text
+from hybridagg.load.expressions import parse_expression
+from hybridagg.load.system import symbol
 from hybridagg.scenario.caching import once
 from hybridagg.scenario.context import MOST_KNOTS, Context
-from hybridagg.scenario.formulas import is_formula, tabulate
+from hybridagg.scenario.formulas import TIME, is_formula, tabulate
 from hybridagg.scenario.keys import choice, finite_number, length_of_time, one_of, where
 from hybridagg.scenario.series import SERIES_KEYS, read_series, tidy_series
 from hybridagg.scenario.signals import INSTANT, Impulses, Signal
@@ -42,7 +46,7 @@ def read_signal(
     elif kind == "expression":
         spec.only(kind, *_COMMON_KEYS)
         with section.at(key):
-            signal = once(tabulate, spec.data[kind], period or context.duration)
+            signal = _formula(spec.data[kind], period, context)
         with spec.at("unit"):
             values = convert(signal.values, spec.text("unit", "") or unit, unit)
         times, linear = signal.times, signal.linear
@@ -58,7 +62,18 @@ def read_signal(
     if period is not None:
         with spec.at("repeat"):
             times, values = _unroll(times, values, period, context, jumps=linear)
-    return within_run(Signal(times, values, linear), context.duration)
+    return within_run(Signal(times, values, linear), context.duration, context.begin)
+
+
+def _formula(value: object, period: float | None, context: Context) -> Signal:
+    """One round, the run, or the history. A formula with no value before 0 is level there."""
+    if context.begin and period is None:
+        time = symbol(TIME)
+        with suppress(InputError):
+            shifted = parse_expression(value, {TIME: time}).subs(time, time + context.begin)
+            signal = once(tabulate, shifted, -context.begin)
+            return replace(signal, times=signal.times + context.begin)
+    return once(tabulate, value, period or context.duration)
 
 
 def read_impulses(section: Section, key: str, context: Context) -> Impulses:
@@ -88,14 +103,14 @@ def read_impulses(section: Section, key: str, context: Context) -> Impulses:
     if len(twice := np.flatnonzero(np.diff(times) <= INSTANT)):
         cause = f"there are two broadcasts at {time_text(times[twice[0]], context.start)}"
         raise spec.error(kind, cause, "Keep one of them")
-    early = times < -INSTANT
+    early = times < context.begin - INSTANT
     kept = ~early & (times <= context.duration + INSTANT)
     if not kept.any():
         warn(f"{where(spec)}no broadcast falls within the run, so the command does nothing.")
     elif early.any() and period is None:
         lost = counted(early.sum(), "broadcast precedes", "broadcasts precede")
-        warn(f"{where(spec)}{lost} the start, and will be left out.")
-    return Impulses(np.clip(times[kept], 0, context.duration), values[kept])
+        warn(f"{where(spec)}{lost} the start, and can reach only units that arrived before it.")
+    return Impulses(np.clip(times[kept], context.begin, context.duration), values[kept])
 
 
 def read_period(section: Section, context: Context, key: str = "repeat") -> float | None:
@@ -166,18 +181,19 @@ def _unroll(
     """Every round from the one before the start to the one after the end."""
     _check_span(times, period)
     times = times - period * np.floor(times[0] / period)
-    rounds = range(-2 if times[-1] > period else -1, context.rounds(period, times[0]) + 1)
+    first = int(context.begin // period) - (2 if times[-1] > period else 1)
+    rounds = range(first, context.rounds(period, times[0]) + 1)
     # A time that the clock skips in spring must not overtake the next one.
     unrolled = np.minimum.accumulate(context.repeated(times, period, rounds).ravel()[::-1])[::-1]
     last_at_its_time = np.append(np.diff(unrolled) > INSTANT, True) | jumps
     return unrolled[last_at_its_time], np.tile(values, len(rounds))[last_at_its_time]
 
 
-def within_run(signal: Signal, duration: float) -> Signal:
-    """The same signal over the run, with a knot at 0 and none outside."""
-    inside = (signal.times > INSTANT) & (signal.times <= duration + INSTANT)
-    times = np.append(0.0, signal.times[inside])
-    values = np.append(signal.at(0.0), signal.values[inside])
+def within_run(signal: Signal, duration: float, begin: float = 0.0) -> Signal:
+    """The same signal over the run, with a knot at `begin` and none outside."""
+    inside = (signal.times > begin + INSTANT) & (signal.times <= duration + INSTANT)
+    times = np.append(begin, signal.times[inside])
+    values = np.append(signal.at(begin), signal.values[inside])
     if signal.linear and signal.times[-1] > duration + INSTANT and times[-1] < duration - INSTANT:
         times, values = np.append(times, duration), np.append(values, signal.at(duration))
     return Signal(times, values, signal.linear)

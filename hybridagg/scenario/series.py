@@ -116,7 +116,7 @@ def tidy_series(
     step, regular = usual_step(series.times)
     if period is None:
         _check_cover(spec, times[0], times[-1], step, context, linear)
-        first = times[max(int(times.searchsorted(INSTANT, side="right")) - 1, 0)]
+        first = times[max(int(times.searchsorted(context.begin + INSTANT, side="right")) - 1, 0)]
         last = times[min(int(times.searchsorted(context.duration - INSTANT)), len(times) - 1)]
         rows = rows[(times >= first) & (times <= last)]
     times, values = each_time_once(series, rows)

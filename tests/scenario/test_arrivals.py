@@ -49,12 +49,11 @@ def test_clock_times_in_a_distribution_count_from_midnight(arriving):
     assert arriving(table, start_time="2024-01-01 16:00").expected(-1, 1.5) == approx(2)
 
 
-def test_units_due_before_the_start_arrive_at_the_start(arriving):
-    with pytest.warns(ResultWarning, match="25.00%"):
-        arrivals = arriving({"count": 1000, "time": {"uniform": [-1, 3]}})
+def test_units_due_before_the_start_keep_their_times(arriving):
+    arrivals = arriving({"count": 1000, "time": {"uniform": [-1, 3]}})
     assert (arrivals.expected(-1, 0), arrivals.expected(0, 6)) == approx((250, 750))
     time = arrivals.draw(np.random.default_rng(0)).time
-    assert (len(time), time[0]) == (1000, 0)
+    assert (len(time), time[0]) == approx((1000, -1), abs=0.03)
 
 
 def test_a_sample_is_one_point_or_evenly_spread(arriving):
@@ -80,11 +79,9 @@ def test_a_log_is_folded_repeated_and_rid_of_incomplete_rows(arriving, write):
         "columns": {"_plugged": "in"},
         "values": {"temperature": "out - _plugged", "rated_power": "kWh"},
     }
-    with pytest.warns(
-        ResultWarning, match="1 of 3 rows will be left out, with no value in 'kWh'"
-    ) as caught:
-        arrivals = arriving(table, duration="25 h")
-    assert len(caught) == 1
+    with pytest.raises(InputError, match=r"line 4: 1 of 3 rows .* in 'kWh'.*skip_incomplete"):
+        arriving(table, duration="25 h")
+    arrivals = arriving({**table, "skip_incomplete": True}, duration="25 h")
     sample = arrivals.sample(100)
     assert sample.time == approx([0, 7 / 6, 24])
     assert sample.states[0] == approx([1, 2.5, 1])
@@ -104,8 +101,8 @@ def test_spreadsheet_days_are_dates_and_other_large_numbers_are_not(arriving):
 
 def test_a_folded_log_keeps_its_clock_times_when_the_clocks_change(arriving, write):
     table = {"file": write("id,in\n1,2023-06-01 05:00\n2,\n"), "time": "in", "fold": "24 h"}
-    with pytest.warns(ResultWarning, match="1 of 2 rows will be left out, with no value in 'in'"):
-        arrivals = arriving(table, start_time="2024-03-31 00:00", time_zone="Europe/Oslo")
+    table["skip_incomplete"] = True
+    arrivals = arriving(table, start_time="2024-03-31 00:00", time_zone="Europe/Oslo")
     assert arrivals.sample(1).time.tolist() == [4]
 
 
@@ -115,10 +112,15 @@ def test_a_weekly_fold_keeps_the_weekday(arriving, write):
     assert arrivals.sample(1).time == approx([12, 13 + 1 / 6, 36 + 1 / 3])
 
 
-def test_a_log_that_begins_before_the_run_draws_a_warning(arriving, write):
-    with pytest.warns(ResultWarning, match="1 of the log's 3 arrivals came before the start"):
-        arrivals = arriving({"file": write(LOG), "time": "in"}, start_time="2024-01-13 23:00")
-    assert arrivals.sample(1).time.tolist() == [1]
+def test_a_log_that_begins_before_the_run_keeps_its_earlier_rows(arriving, write):
+    arrivals = arriving({"file": write(LOG), "time": "in"}, start_time="2024-01-13 23:00")
+    assert arrivals.sample(1).time == approx([-14 * 24 + 2 + 1 / 6, 1])
+
+
+def test_a_rare_incomplete_row_is_left_out_and_one_after_the_run_does_not_count(arriving):
+    log = {"t": [1] * 200 + [9] * 50, "rated_power": [None] + [1] * 199 + [None] * 50}
+    with pytest.warns(ResultWarning, match="1 of 200 rows have no value in 'rated_power'"):
+        assert arriving({"file": log, "time": "t"}).expected(-1, 6) == 199
 
 
 def test_logged_rows_with_random_values_are_split(arriving):
@@ -138,6 +140,8 @@ def test_logged_rows_with_random_values_are_split(arriving):
         ({"rate": 1, "count": 1}, "both"),
         ({"rate": 1e15}, "limit"),
         ({"count": 1, "time": {"uniform": [-1e90, 0]}, "repeat": "1 h"}, "repeats"),
+        ({"file": {"t": [-2e6, 1]}, "time": "t"}, "before the start.*look_back"),
+        ({"file": {"t": [1]}, "time": "t", "look_back": -1}, "look_back: the time is negative"),
         ({"rate": 1, "mode": "of"}, "Did you mean 'off'"),
         (
             {"file": {"t": [2, 1], "time_constant": [0, 1]}, "time": "t"},

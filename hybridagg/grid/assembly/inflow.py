@@ -1,7 +1,7 @@
 """Units that come from outside the grid: those of the start, and d, the arrivals."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -40,6 +40,12 @@ class Inflow:
         assert grid.scenario.arrivals
         self._grid, self._arrivals = grid, grid.scenario.arrivals
         self._parcels, self._time = grid.clustering.arriving
+
+    def carried(self, assembly: Assembly, inputs: Inputs) -> Floats:
+        """Those who arrived before the start, as they are at time 0."""
+        field, batches = assembly.field(inputs), self._grid.clustering.carried
+        landed = (assembly.place(_land(field, batch, batch.left)) for batch in batches)
+        return reduce(add, landed, np.zeros(0))
 
     @cached_property
     def _peak(self) -> float:
@@ -80,7 +86,9 @@ class Inflow:
     def _atom(self, time: float) -> float:
         """How many arrive at this very instant, apart from what a stream brings in a moment."""
         count = self._arrivals.expected(time - NO_TIME, time)
-        return count if time < INSTANT or count > RARE_SHARE**2 * self._peak else 0.0
+        if time < INSTANT:
+            return count - self._arrivals.carried
+        return count if count > RARE_SHARE**2 * self._peak else 0.0
 
     def at(self, assembly: Assembly, inputs: Inputs, time: float) -> Floats:
         """Those who arrive at this very instant."""

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
+from hybridagg.grid.clustering.carried import carried_points
 from hybridagg.grid.clustering.clusters import Clusters, make_clusters
 from hybridagg.grid.clustering.measurements import Measurements
 from hybridagg.grid.clustering.pilot import place_particles
@@ -90,6 +91,11 @@ class Clustering:
             time, weight = units.time[rows], units.weight[rows]
         label = group.first + group.label[rows]
         return self._points(arrivals.mode, label, units.states[:, rows], weight), time
+
+    @cached_property
+    def carried(self) -> list[Parcels]:
+        """By mode, the units that arrived before the start, as they are at time 0."""
+        return list(carried_points(self.measured, self.groups[-1]))
 
     def _points(self, mode: int, label: Integers, states: Floats, weight: Floats) -> Parcels:
         system = self.measured.system

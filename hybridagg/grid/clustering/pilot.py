@@ -23,6 +23,7 @@ from hybridagg.grid.constants import (
     SETTINGS,
 )
 from hybridagg.kernel.particles import ANY, LONG_AGO, NONE
+from hybridagg.particles.carrying import carry_in
 from hybridagg.particles.ensemble import Ensemble, join, make_ensemble
 from hybridagg.particles.sampling import STEP_TOLERANCE
 from hybridagg.particles.schedule import READING, segment, segments
@@ -88,15 +89,16 @@ def place_particles(
     units, rng = cohort.units.take(rows), np.random.default_rng(0)
     count, time, arrivals = float(cohort.units.weight.sum()), units.time, scenario.arrivals
     if cohort.arrives and isinstance(arrivals, RateArrivals | CountedArrivals):
-        arrived = np.maximum.accumulate(arrivals.arrived(scenario.times))
+        times = np.union1d(arrivals.earliest, scenario.times)
+        arrived = np.maximum.accumulate(arrivals.arrived(times))
         count, shares = arrived[-1], turns(np.arange(len(rows)) + 0.5, root_of=3)
-        time = np.interp(shares * count, arrived, scenario.times)
+        time = np.interp(shares * count, arrived, times)
     weight, (modes, states) = np.full(len(rows), count / len(rows)), cohort.place(units)
     units = Units(weight, units.parameters, states, time)
     ensemble = make_ensemble(scenario, units, modes, STEP_TOLERANCE)
     ensemble.seed(rng)
     if not cohort.steady:
-        return ensemble
+        return carry_in(scenario, ensemble)
     unit, copy = np.divmod(np.arange(len(rows) * copies), copies)
     phases = (copy + turns(unit + 0.5, root_of=5)) / copies
     with held_warnings() as doubts:

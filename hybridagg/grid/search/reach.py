@@ -74,7 +74,7 @@ def _first_points(clustering: Clustering) -> tuple[Integers, Integers, Floats]:
     """The mode, the cluster and the state of every point at which units start or arrive."""
     system, batches = clustering.measured.system, [*clustering.starting]
     if clustering.measured.cohorts[-1].arrives:
-        batches.append(clustering.arriving[0])
+        batches += [clustering.arriving[0], *clustering.carried]
     mode = np.concatenate([np.full(len(b), system.phases[b.phase].mode) for b in batches])
     x = np.hstack([batch.x[: len(system.load.states)] for batch in batches])
     return mode, np.concatenate([batch.cluster for batch in batches]), x
