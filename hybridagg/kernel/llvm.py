@@ -1,20 +1,19 @@
-"""The array interface as a tracer: it records the step as LLVM's vector code, and compiles that.
+"""The array interface as a tracer: it records the step as LLVM's vector code.
 
 Values are numbered, so nothing that a user wrote appears in the code. The tracer itself merges
 equal instructions, lifts invariant ones out of loops and drops unused ones. That leaves LLVM only
 the code generation, which halves the time to compile.
 """
 
-import ctypes
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any
 
-import llvmlite.binding as llvm
 import numpy as np
 
+from hybridagg.kernel.compiler import Module
 from hybridagg.kernel.lanes import NO, YES, Lane, Lanes, Rows, exp, flatten, refill
 
 ROW_WIDTH = 4
@@ -68,13 +67,6 @@ class _Scope:
     is_loop: bool
     code: list[Value] = field(default_factory=list)
     known: dict[str, Value] = field(default_factory=dict)
-
-
-class Module(NamedTuple):
-    source: str
-    arrays: int
-    functions: list[str]
-    """Those of the C library that it calls."""
 
 
 class Tracer(Lanes):
@@ -369,27 +361,3 @@ class _TracedRows(Rows):
     def add(self, array: str, offset: Lane, value: Lane) -> None:
         total = self.read(array, offset) + self._tracer.where(self.own, value, 0.0)
         self._tracer.write(self._place(array, offset), total)
-
-
-def compile_step(code: Module) -> Callable[..., None]:
-    """A function of the arrays' addresses and the number of particles. It releases the GIL.
-
-    Raises an `OSError` where the system forbids executable memory, or lacks a function.
-    """
-    llvm.check_jit_execution()
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-        llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten(), opt=1, jit=True
-    )
-    module = llvm.parse_assembly(code.source, llvm.create_context())
-    module.verify()
-    engine = llvm.create_mcjit_compiler(module, machine)
-    for name in code.functions:
-        if not llvm.address_of_symbol(name):
-            raise OSError(f"the C library has no function {name}")
-    engine.finalize_object()
-    signature = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * code.arrays, ctypes.c_int64)
-    function: Any = signature(engine.get_function_address("step"))
-    function.engine = engine  # It owns the machine code.
-    return function  # type: ignore[no-any-return]

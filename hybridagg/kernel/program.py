@@ -1,7 +1,6 @@
 """Runs a load's kernel on any number of particles: compiled once, on every core."""
 
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Mapping
 from concurrent.futures import Future, wait
@@ -14,10 +13,11 @@ import numpy as np
 
 from hybridagg.arrays import Floats, Values
 from hybridagg.errors import warn
+from hybridagg.kernel.compiler import Module, compile_step
 from hybridagg.kernel.draws import tabulate
 from hybridagg.kernel.equations import Equations, write_equations
 from hybridagg.kernel.lanes import Lanes, flatten
-from hybridagg.kernel.llvm import Module, Tracer, compile_step
+from hybridagg.kernel.llvm import Tracer
 from hybridagg.kernel.motion import accuracy
 from hybridagg.kernel.particles import GROUPS, Particles, Settings
 from hybridagg.kernel.readout import column_count
@@ -31,8 +31,6 @@ WIDTH = 8
 """Lanes in a compiled block. It is the same on every processor, and so is the order of sums."""
 SMALLEST_CHUNK, LARGEST_CHUNK = 1024, 8192
 """Particles in one task of a thread."""
-
-_compiling = threading.Lock()
 
 
 class Totals(NamedTuple):
@@ -193,8 +191,7 @@ def _compile(eq: Equations) -> Callable[..., None] | None:
 def compile_or_warn(code: Module) -> Callable[..., None] | None:
     """The machine code, or None where the system allows none."""
     try:
-        with _compiling:
-            return compile_step(code)
+        return compile_step(code)
     except OSError as error:
         warn(f"The kernel runs on numpy, which is many times slower, as compiling failed: {error}.")
         return None

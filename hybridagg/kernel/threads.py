@@ -2,13 +2,15 @@
 
 import os
 import sys
+import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, TypeVar, cast
 
 from hybridagg.errors import InputError
+from hybridagg.kernel.compiler import LLVM_LOCK
 
 THREADS = "HYBRIDAGG_THREADS"
 """The environment variable that has the most threads to use."""
@@ -28,12 +30,11 @@ def thread_count() -> int:
 
 
 def thread_pool() -> ThreadPoolExecutor:
-    return _pool(os.getpid(), thread_count())
+    return _pool(thread_count())
 
 
 @cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """One for each process, since a fork inherits no threads."""
+def _pool(threads: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "hybridagg")
 
 
@@ -61,4 +62,20 @@ def _libraries(modules: int) -> Any:
     """Finding them is slow, and is done again only after an import."""
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController()
+    with LLVM_LOCK:  # A fork waits for this lock, and so cannot catch that of the dynamic linker.
+        return ThreadpoolController()
+
+
+def _after_fork() -> None:
+    """A child inherits no threads, so it needs a new pool, and new locks for those they held."""
+    _pool.cache_clear()
+    if sys.version_info < (3, 12):  # Each cached property has a lock, shared by all instances.
+        modules = [module for name, module in sys.modules.items() if name.startswith("hybridagg.")]
+        classes = {item for m in modules for item in vars(m).values() if isinstance(item, type)}
+        for attribute in (attribute for owner in classes for attribute in vars(owner).values()):
+            if isinstance(attribute, cached_property):
+                vars(attribute)["lock"] = threading.RLock()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_after_fork)

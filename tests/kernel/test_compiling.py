@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import hybridagg as ha
-from hybridagg.kernel import llvm, program
+from hybridagg.kernel import compiler, program
 from hybridagg.particles.units import Simulator
 
 
@@ -44,7 +44,7 @@ def test_a_system_that_forbids_machine_code_gets_the_same_answer_and_a_warning(m
     def refuse():
         raise OSError("no executable memory")
 
-    monkeypatch.setattr(llvm.llvm, "check_jit_execution", refuse)
+    monkeypatch.setattr(compiler.llvm, "check_jit_execution", refuse)
     with pytest.warns(ha.ResultWarning, match="runs on numpy.*no executable memory"):
         solution = ha.solve(decay("forbidden"), "units")
     assert solution["mean_forbidden"] == pytest.approx(np.exp(-solution.time))

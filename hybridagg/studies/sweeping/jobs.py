@@ -1,5 +1,6 @@
 """One run as it goes to a worker, and what comes back."""
 
+import os
 import tempfile
 import threading
 import time
@@ -17,8 +18,9 @@ from hybridagg.solving import solve
 from hybridagg.studies.sweeping.fingerprint import fingerprint
 from hybridagg.studies.sweeping.payload import PackedFile, Packer, unpack, with_origins
 
-# Python's record of warnings belongs to the whole process, so its threads must take turns.
-_ONE_RUN_AT_A_TIME = threading.Lock()
+_RUN_LOCKS: dict[int, threading.Lock] = {}
+"""Python's record of warnings belongs to the whole process, so its threads must take turns. The
+locks are kept by process id, as a forked child may inherit one that is held."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def carry_out(job: Job) -> Outcome:
         versions = f"hybridagg {__version__}, and the sweep has {job.version}"
         return Outcome(error=f"The worker has {versions}. Install the same version on both.")
     with (
-        _ONE_RUN_AT_A_TIME,
+        _RUN_LOCKS.setdefault(os.getpid(), threading.Lock()),
         tempfile.TemporaryDirectory(prefix="hybridagg-") as root,
         warnings.catch_warnings(record=True) as caught,
     ):
