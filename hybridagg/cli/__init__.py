@@ -15,7 +15,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from hybridagg import __version__
-from hybridagg.cli.console import BAD_INPUT, report
+from hybridagg.cli.console import BAD_INPUT, report, say
 from hybridagg.progress import show_progress
 
 __all__ = ["main"]
@@ -39,6 +39,10 @@ SUBCOMMANDS = {
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_INPUT, f"error: {message}. See '{self.prog} --help'.\n")
+
+    def _print_message(self, message: str, file: object = None) -> None:
+        """Help, the version and errors. argparse's own method ignores a failure to write."""
+        say(message.removesuffix("\n"), aside=file is sys.stderr)
 
     def refuse(self, unknown: Sequence[str]) -> NoReturn:
         flags = re.findall(r"--[\w-]+", self.format_usage())

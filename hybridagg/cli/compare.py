@@ -52,7 +52,7 @@ def execute(arguments: argparse.Namespace) -> None:
     paths.write_outputs(
         {
             arguments.out: comparison.to_csv,
-            arguments.plot: lambda path: comparison.plot().savefig(path),
+            arguments.plot: paths.picture(comparison.plot),
         }
     )
     say(str(comparison), aside=paths.takes_standard_output(arguments.out))

@@ -36,9 +36,7 @@ def execute(arguments: argparse.Namespace) -> None:
     with options.naming_flags(arguments):
         keys |= {"scheme": arguments.scheme, **options.resolution(arguments)}
         found = envelope(scenario, durations, **{k: v for k, v in keys.items() if v is not None})
-    paths.write_outputs(
-        {arguments.out: found.to_csv, arguments.plot: lambda path: found.plot().savefig(path)}
-    )
+    paths.write_outputs({arguments.out: found.to_csv, arguments.plot: paths.picture(found.plot)})
     say(str(found), aside=paths.takes_standard_output(arguments.out))
 
 

@@ -24,7 +24,5 @@ def execute(arguments: argparse.Namespace) -> None:
     paths.check_outputs(outputs, paths.input_files(scenario))
     with options.naming_flags(arguments):
         found = fit(scenario, seed=arguments.seed)
-    paths.write_outputs(
-        {arguments.out: found.save, arguments.plot: lambda path: found.plot().savefig(path)}
-    )
+    paths.write_outputs({arguments.out: found.save, arguments.plot: paths.picture(found.plot)})
     say(str(found))

@@ -38,9 +38,7 @@ def execute(arguments: argparse.Namespace) -> None:
     paths.check_outputs(outputs, [file for own in both for file in paths.input_files(own)])
     with options.naming_flags(arguments):
         found = impact(both[0], both[1], **options.solver(arguments))
-    paths.write_outputs(
-        {arguments.out: found.to_csv, arguments.plot: lambda path: found.plot().savefig(path)}
-    )
+    paths.write_outputs({arguments.out: found.to_csv, arguments.plot: paths.picture(found.plot)})
     say(str(found), aside=paths.takes_standard_output(arguments.out))
 
 

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import io
 import os
-import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any
 
+from hybridagg.cli.console import standard_output
 from hybridagg.errors import InputError
 from hybridagg.files.output import check_writable, write_whole
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from hybridagg.scenario.scenario import Scenario
 
 STANDARD_OUTPUT = "-"
@@ -62,7 +65,20 @@ def write_outputs(writers: Mapping[str | None, Callable[[Any], object]]) -> None
     files = {name: write for name, write in writers.items() if name and name != STANDARD_OUTPUT}
     write_together({Path(name): write for name, write in files.items()})
     if STANDARD_OUTPUT in writers:
-        writers[STANDARD_OUTPUT](_table_stream())
+        with standard_output() as stream:
+            if reconfigure := getattr(stream, "reconfigure", None):
+                reconfigure(encoding="utf-8")  # That of the files, whatever the console's own is.
+            writers[STANDARD_OUTPUT](stream)
+
+
+def picture(draw: Callable[[], Figure]) -> Callable[[Path], None]:
+    """A writer that renders in memory: on a full disk, Pillow cuts a JPEG short with no error."""
+
+    def write(path: Path) -> None:
+        draw().savefig(image := io.BytesIO(), format=path.suffix[1:])
+        path.write_bytes(image.getvalue())
+
+    return write
 
 
 def takes_standard_output(*names: str | None) -> bool:
@@ -74,14 +90,12 @@ def write_together(writers: Mapping[Path, Callable[[Path], object]]) -> None:
     """Let each writer make its file. None of them appears unless all were made."""
     with ExitStack() as stack:
         for path, write in writers.items():
-            write(stack.enter_context(write_whole(path)))
-
-
-def _table_stream() -> TextIO:
-    """Standard output, in the encoding of the files, whatever the console's own is."""
-    if reconfigure := getattr(sys.stdout, "reconfigure", None):
-        reconfigure(encoding="utf-8")
-    return sys.stdout
+            try:
+                write(stack.enter_context(write_whole(path)))
+            except Exception as error:  # matplotlib's cleanup can fail when it is interrupted.
+                if isinstance(error.__context__, KeyboardInterrupt):
+                    raise error.__context__ from None
+                raise
 
 
 def _same_file(one: Path, other: Path) -> bool:

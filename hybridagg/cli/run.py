@@ -84,9 +84,11 @@ def _density_view(arguments: argparse.Namespace, scenario: Scenario) -> tuple[fl
 def _writers(
     arguments: argparse.Namespace, solution: Solution, time: float, states: list[str]
 ) -> dict[str | None, Callable[[Path], object]]:
+    from hybridagg.cli import paths
+
     return {
         arguments.out: solution.to_csv,
-        arguments.plot: lambda path: solution.plot().savefig(path),
-        arguments.density_plot: lambda path: solution.density(time).plot(states).savefig(path),
+        arguments.plot: paths.picture(solution.plot),
+        arguments.density_plot: paths.picture(lambda: solution.density(time).plot(states)),
         arguments.animation: lambda path: solution.animate(states).save(path, "pillow", dpi=80),
     }

@@ -60,13 +60,13 @@ def execute(arguments: argparse.Namespace) -> None:
     try:
         with options.naming_flags(arguments):
             result = run_variants(variants, place, folder)
-    except InputError:
+        if len(result.failures) < len(result.runs):
+            summary = partial(write_csv, columns=result.summary())
+            paths.write_outputs({arguments.out: result.to_csv, arguments.summary: summary})
+    except (InputError, KeyboardInterrupt):
         if folder and folder.is_dir() and not arguments.checkpoint and not any(folder.iterdir()):
             folder.rmdir()
         raise
-    if len(result.failures) < len(result.runs):
-        summary = partial(write_csv, columns=result.summary())
-        paths.write_outputs({arguments.out: result.to_csv, arguments.summary: summary})
     say(_overview(result), aside=paths.takes_standard_output(*outputs.values()))
     if result.failures:
         again = " The same command tries only those again." * bool(folder)

@@ -1,6 +1,7 @@
 """Writing results: a file appears whole or not at all."""
 
 import csv
+import errno
 import numbers
 import os
 import secrets
@@ -18,31 +19,35 @@ from hybridagg.errors import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _ROWS_AT_ONCE = 10_000
+_NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Refuse a path that could not be written, and leave nothing behind."""
-    with _reported(path):
+    with write_errors(path):
         if target := _replaceable(Path(path)):
-            _create_beside(target, "").unlink()
+            with _temporary_beside(target, ""):
+                pass
 
 
 @contextmanager
 def write_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path to write to, which takes the place of `path` if all goes well."""
-    with _reported(path):
+    with write_errors(path):
         target = _replaceable(Path(path))
         if target is None:
             yield Path(path)
             return
-        temporary = _create_beside(target, Path(path).suffix)
-        try:
-            yield temporary
+        with _temporary_beside(target, Path(path).suffix) as temporary:
+            try:
+                yield temporary
+            except InputError as error:  # The writer knows the file only by its temporary name.
+                if error.file != str(temporary):
+                    raise
+                raise InputError(error.cause, error.fix, str(path), error.place) from error
             if target.exists():
                 shutil.copymode(target, temporary)
             temporary.replace(target)
-        finally:
-            temporary.unlink(missing_ok=True)
 
 
 def write_csv(
@@ -92,14 +97,19 @@ def _replaceable(path: Path) -> Path | None:
     return target
 
 
-def _create_beside(target: Path, suffix: str) -> Path:
+@contextmanager
+def _temporary_beside(target: Path, suffix: str) -> Iterator[Path]:
     temporary = target.with_name(f".partial-{secrets.token_hex(6)}{suffix}")
-    temporary.touch(exist_ok=False)
-    return temporary
+    try:
+        temporary.touch(exist_ok=False)
+        yield temporary
+    finally:
+        temporary.unlink(missing_ok=True)
 
 
 @contextmanager
-def _reported(path: str | os.PathLike[str]) -> Iterator[None]:
+def write_errors(path: str | os.PathLike[str]) -> Iterator[None]:
+    """A failure to write becomes an `InputError` that names this path."""
     if "\0" in str(path):
         raise InputError("the path holds a null character", "Give an ordinary file name")
     try:
@@ -108,5 +118,7 @@ def _reported(path: str | os.PathLike[str]) -> Iterator[None]:
         raise
     except OSError as error:
         cause = f"the file cannot be written ({error.strerror or error})"
-        fix = "Close any program that has it open, or write somewhere else"
-        raise InputError(cause, fix, str(path)) from error
+        fix = (
+            "Make room for it" if error.errno in _NO_ROOM else "Close any program that has it open"
+        )
+        raise InputError(cause, f"{fix}, or write somewhere else", str(path)) from error

@@ -28,7 +28,7 @@ from hybridagg.scenario.keys import (
 )
 from hybridagg.scenario.population_reader import read_population
 from hybridagg.scenario.portfolio import no_load, with_portfolio
-from hybridagg.scenario.scenario import Bins, Scenario, SolverOptions
+from hybridagg.scenario.scenario import Bins, Scenario, SolverOptions, check_table_size
 from hybridagg.scenario.schedules import difference_unit
 from hybridagg.scenario.signals import INSTANT
 
@@ -88,7 +88,7 @@ def _read(document: Section, name: str, folder: Path, load: Load | None = None) 
     _check_kind(document)
     is_bare = "populations" in document.data and "load" not in document.data
     load = no_load(document) if is_bare else load or _read_load(document, folder)
-    duration, output_step = _read_rows(document)
+    duration, output_step = read_times(document)
     start_time, zone = _read_calendar(document)
     context = Context(duration, load.hours_per_time_unit, folder, start_time, zone, not start_time)
     solver = read_solver(document.section("solver"), load, duration)
@@ -123,6 +123,7 @@ def _read(document: Section, name: str, folder: Path, load: Load | None = None) 
     )
     if scenario.has_means and "network" in document.data:
         raise document.error("rows", "a power flow is solved at instants", "Remove this key")
+    check_table_size(scenario)
     return with_portfolio(scenario)
 
 
@@ -139,7 +140,8 @@ def _check_kind(document: Section) -> None:
     document.only(*_KEYS)
 
 
-def _read_rows(document: Section) -> tuple[float, float]:
+def read_times(document: Section) -> tuple[float, float]:
+    """The duration and the output step, in hours."""
     duration, step = length_of_time(document, "duration"), length_of_time(document, "output_step")
     _check_steps(document, "output_step", duration, step)
     steps = round(duration / step)

@@ -1,6 +1,6 @@
 """A scenario: a load, its units, and what happens to them. Times are in hours."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
@@ -20,6 +20,8 @@ from hybridagg.scenario.signals import JUST, Impulses, Signal
 GRID_KEYS = ("clusters", "cell_size", "time_step", "max_cells", "grid")
 """The solver's options that set a grid's resolution."""
 
+MOST_VALUES = 200_000_000
+"""Rows times columns, over the tables of all populations. Each value takes 8 bytes."""
 
 POWER = "power_kw"
 """The output that adds up over populations."""
@@ -156,4 +158,14 @@ def with_tables(scenario: Scenario, **tables: Any) -> Scenario:
 def with_rows(scenario: Scenario, *, means: bool) -> Scenario:
     if means == scenario.has_means:
         return scenario
-    return with_tables(replace(scenario, has_means=means), rows="mean" if means else None)
+    populations = {name: with_rows(own, means=means) for name, own in scenario.populations.items()}
+    changed = replace(scenario, has_means=means, populations=populations)
+    return with_tables(changed, rows="mean" if means else None)
+
+
+def check_table_size(scenario: Scenario, populations: Iterable[Scenario] = ()) -> None:
+    columns = sum(len(own.load.columns) for own in (scenario, *populations))
+    if (steps := round(scenario.duration / scenario.output_step)) * columns > MOST_VALUES:
+        cause = f"with {steps:,} rows, the result would pass the limit of {MOST_VALUES:,} values"
+        fix = "Give a longer step, a shorter duration, or fewer populations and columns"
+        raise scenario.document.error("output_step", cause, fix)

@@ -5,7 +5,8 @@ import math
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import date, time
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -18,13 +19,13 @@ from hybridagg.portfolio import arguments
 from hybridagg.preparing import each_member, overrides_in, prepare
 from hybridagg.progress import progress
 from hybridagg.runs import UNITS
-from hybridagg.scenario.reader import read_scenario
+from hybridagg.scenario.reader import read_scenario, read_times
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.studies.sweeping.jobs import Job, make_job
 from hybridagg.studies.sweeping.payload import Packer
 
 MOST_RUNS = 100_000
-MOST_ROWS = 50_000_000
+MOST_ROWS, MOST_VALUES = 50_000_000, 1_000_000_000
 """Of the whole table."""
 _LONGEST_LABEL = 200
 
@@ -53,13 +54,14 @@ def plan(
     options = {name: value for name, value in options.items() if value is not None}
     lists = _lists(vary, options)
     variants: list[Variant] = []
-    packer, rows = Packer(), 0
+    packer = Packer()
     # Each run reads its scenario again, and then gives the warnings that apply to it.
     with warnings.catch_warnings(action="ignore", category=ResultWarning):
         bases = _read(scenarios)
         if (count := len(bases) * math.prod(map(len, lists.values()))) > MOST_RUNS:
             cause = f"{count:,} runs are past the limit of {MOST_RUNS:,}"
             raise InputError(cause, "Give fewer values, or split the sweep", place="vary")
+        _check_size([base for _, base in bases], lists)
         with progress(count, "Checking") as update:
             for (name, base), *picks in itertools.product(bases, *map(enumerate, lists.values())):
                 values = {key: value for key, (_, value) in zip(lists, picks, strict=True)}
@@ -69,13 +71,27 @@ def plan(
                 except InputError as error:
                     cause = f"{error.cause} (in the run {_title(name, labels)})"
                     raise InputError(cause, error.fix, error.file, error.place) from None
-                if (rows := rows + len(scenario.times)) > MOST_ROWS:
-                    cause = f"The table would pass the limit of {MOST_ROWS:,} rows"
-                    raise InputError(cause, "Give a longer output_step, or split the sweep")
                 job = make_job(scenario, options, si, packer)
                 variants.append(Variant(name, values, labels, job))
                 update(len(variants))
     return variants
+
+
+def _check_size(bases: list[Scenario], lists: Mapping[str, list[Any]]) -> None:
+    """From the times alone, as reading a whole scenario for each run is slow."""
+    times = {key: lists[key] for key in ("duration", "output_step") if key in lists}
+    repeats = math.prod(len(values) for key, values in lists.items() if key not in times)
+    rows = values = 0
+    for base, *picks in itertools.product(bases, *times.values()):
+        data = {**base.document.data, **dict(zip(times, picks, strict=True))}
+        with suppress(InputError):  # It is raised when the run is read, with the run's name.
+            duration, step = read_times(replace(base.document, data=data))
+            rows += (more := repeats * (round(duration / step) + 1))
+            values += more * (len(base.load.columns) + len(base.populations))
+    for count, most, noun in ((rows, MOST_ROWS, "rows"), (values, MOST_VALUES, "values")):
+        if count > most:
+            cause = f"With {count:,} {noun}, the table would pass the limit of {most:,} {noun}"
+            raise InputError(cause, "Give a longer output_step, or split the sweep")
 
 
 def _read(scenarios: Any) -> list[tuple[str, Scenario]]:

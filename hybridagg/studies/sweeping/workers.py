@@ -3,6 +3,7 @@
 import os
 import queue
 import signal
+import tempfile
 import threading
 import time
 import warnings
@@ -41,6 +42,8 @@ class LocalProcesses(Executor):
             self._idle.put(index)
         self._threads = ThreadPoolExecutor(count)
         self._lock, self._closed = threading.Lock(), False
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        """For the workers' temporary files, which a worker that is killed cannot remove."""
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         return self._threads.submit(self._call, fn, *args, **kwargs)
@@ -53,6 +56,8 @@ class LocalProcesses(Executor):
         for pool in filter(None, self._pools):
             pool.shutdown(kill_workers=True)
         self._threads.shutdown(wait)
+        if self._scratch:
+            self._scratch.cleanup()
 
     def _call(self, *task: Any, **keywords: Any) -> Any:
         index = self._idle.get()
@@ -76,8 +81,10 @@ class LocalProcesses(Executor):
             if self._closed:
                 raise RuntimeError("the workers have been stopped")
             if self._pools[index] is None:
+                self._scratch = self._scratch or tempfile.TemporaryDirectory(prefix="hybridagg-")
+                env = _ONE_THREAD | {"TMPDIR": self._scratch.name}
                 self._pools[index] = loky.ProcessPoolExecutor(
-                    1, initializer=_follow_parent, initargs=(os.getpid(),), env=_ONE_THREAD
+                    1, initializer=_follow_parent, initargs=(os.getpid(),), env=env
                 )
             return self._pools[index].submit(*task, **keywords)
 
