@@ -17,8 +17,14 @@ from hybridagg.scenario.keys import where
 
 _OPTIONS = (
     *("calculate_voltage_angles", "enforce_q_lims", "max_iteration", "tolerance_mva"),
-    *("trafo_loading", "trafo_model", "voltage_depend_loads"),
+    *("trafo_loading", "trafo_model", "trafo3w_losses", "switch_rx_ratio", "delta_q"),
+    "consider_line_temperature",
 )
+_REFUSED_OPTIONS = ("distributed_slack", "enforce_p_lims", "tdpf")
+"""They would change the result, and are not followed."""
+_MOST_ZIP_ROUNDS = 100
+_ZIP_TOLERANCE = 1e-8
+"""Of each load's power, as a share of its nominal power."""
 _NOT_RECYCLED = ("dcline", "ssc", "svc", "tcsc", "vsc", "xward")
 _RECYCLE = {"bus_pq": True, "gen": True, "trafo": False}
 _LOSSY = (*BRANCHES, "impedance", "dcline", "line_dc", "tcsc")
@@ -31,10 +37,10 @@ class PowerFlow:
     def __init__(self, study: Study) -> None:
         self._study, self._section = study, study.scenario.document.section("network")
         net = self._net = copy.deepcopy(study.net)
-        self._options = {k: v for k, v in net.user_pf_options.items() if k in _OPTIONS}
-        if unused := sorted(net.user_pf_options.keys() - self._options.keys()):
-            warn(f"{where(self._section)}these power flow options are not used: {unused}.")
-        net.user_pf_options = {}
+        given, net.user_pf_options = net.user_pf_options, {}
+        self._zip_shares = _zip_shares(net) * bool(given.pop("voltage_depend_loads", True))
+        self._zip_factors = np.ones((2, len(net.load)))
+        self._options = self._checked(given)
         self._own = net.load[["p_mw", "q_mvar"]].to_numpy(float).T
         self._own_drawn = (net.load.p_mw * net.load.scaling * net.load.in_service).to_numpy(float)
         self._own_places = net.bus.index.get_indexer(net.load.bus)
@@ -53,6 +59,15 @@ class PowerFlow:
         )
         self._warm, self._dead = False, set[Element]()
 
+    def _checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of the network's options that go to pandapower."""
+        for name in filter(given.get, _REFUSED_OPTIONS):
+            cause = f"the network sets the power flow option '{name}', which is not supported"
+            raise self._section.error("file", cause, "Remove it from the net's user_pf_options")
+        if unused := sorted(given.keys() - {*_OPTIONS, *_REFUSED_OPTIONS}):
+            warn(f"{where(self._section)}these power flow options are not used: {unused}.")
+        return {k: v for k, v in given.items() if k in _OPTIONS} | {"voltage_depend_loads": False}
+
     def _set(self, element: Element, column: str, value: Any) -> None:
         self._net[element.table].at[element.index, column] = value
 
@@ -64,12 +79,9 @@ class PowerFlow:
         self, time: float, drawn: Floats, scaling: float, outputs: Mapping[Element, float]
     ) -> None:
         """`drawn` is the populations' MW and Mvar, of shape (2, buses)."""
-        net = self._net
-        net.load["p_mw"], net.load["q_mvar"] = np.hstack([scaling * self._own, drawn])
         for element, power in outputs.items():
             self._set(element, "p_mw", power)
-        recycled = self._warm and self._may_recycle and self._converges(recycle=_RECYCLE)
-        if not (recycled or self._converges()):
+        if not self._settles(scaling * self._own, drawn):
             raise self._section.error(
                 "",
                 f"the power flow does not converge at {self._when(time)}, where the populations "
@@ -81,6 +93,24 @@ class PowerFlow:
         if not self._warm:
             self._check_supply(time)
         self._warm = True
+
+    def _settles(self, own: Floats, drawn: Floats) -> bool:
+        """Repeat the flow until each of the network's own loads draws what its voltage asks for.
+
+        pandapower's own ZIP model applies the unweighted mean of a bus's shares to all its power.
+        """
+        net, (impedance, current) = self._net, self._zip_shares
+        for round_ in range(_MOST_ZIP_ROUNDS):
+            net.load["p_mw"], net.load["q_mvar"] = np.hstack([own * self._zip_factors, drawn])
+            may_recycle = self._may_recycle and (self._warm or round_ > 0)
+            if not ((may_recycle and self._converges(recycle=_RECYCLE)) or self._converges()):
+                break
+            voltages = np.nan_to_num(net.res_bus.vm_pu.to_numpy()[self._own_places], nan=1.0)
+            factors = 1 + impedance * (voltages**2 - 1) + current * (voltages - 1)
+            if np.allclose(factors, self._zip_factors, rtol=0, atol=_ZIP_TOLERANCE):
+                return True
+            self._zip_factors = factors
+        return False
 
     def _when(self, time: float) -> str:
         return time_text(time, self._study.scenario.start_time)
@@ -163,3 +193,10 @@ class PowerFlow:
         tables = {element.table for element in elements}
         results = {table: self._net[f"res_{table}"][column].to_dict() for table in tables}
         return {f"{e.stem}_{ending}": results[e.table][e.index] for e in elements}
+
+
+def _zip_shares(net: Any) -> Floats:
+    """Of constant impedance and of constant current, each in P and in Q: (2, 2, loads)."""
+    columns = [f"const_{kind}_{power}_percent" for kind in "zi" for power in "pq"]
+    percent = net.load.reindex(columns=columns).to_numpy(float, na_value=0.0)
+    return np.reshape(percent.T / 100, (2, 2, len(net.load)))

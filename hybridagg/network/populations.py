@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.errors import warn
 from hybridagg.files.quantities import convert
 from hybridagg.network.study import Placement
 from hybridagg.particles.replicates import WeightedStepper
@@ -81,9 +80,11 @@ def at_nominal(placement: Placement, frequency: float) -> Scenario:
         held[name] = 1.0
     for name, nominal in held.items():
         if abs((own := scenario.inputs[name].at(0.0)) - nominal) > 0.1 * nominal:
-            warn(
-                f"The load '{scenario.load.name}' expects a {name} of {own:g}, but the network "
-                f"gives it about {nominal:g}."
+            raise scenario.document.error(
+                f"inputs.{name}",
+                f"the load '{scenario.load.name}' expects a {name} of {own:g}, but the network "
+                f"gives it about {nominal:g}",
+                f"Adapt the load's parameters to that, and set this input to {nominal:g}",
             )
     signals = {name: Signal.constant(value) for name, value in held.items()}
     return replace(scenario, inputs={**scenario.inputs, **signals})
