@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.preparing import Member, each_member
 from hybridagg.results.labels import SCATTER_SUFFIX
-from hybridagg.results.portfolio import PortfolioSolution, power_columns
-from hybridagg.results.scores import relative_error
+from hybridagg.results.portfolio import PortfolioSolution, power_columns, total_error
 from hybridagg.results.solution import Solution
 from hybridagg.runs import UNITS
 from hybridagg.scenario.portfolio import BACKGROUND
@@ -53,7 +51,7 @@ def solve_portfolio(
         {**(own.integrals if own else {}), POWER: energy},
         {**details, "seconds": time.perf_counter() - started},
         own.restart if own else None,
-        _error(list(parts.values()), total),
+        total_error(list(parts.values()), total),
         populations=parts,
     )
 
@@ -66,13 +64,3 @@ def arguments(member: Member, scheme: Any) -> dict[str, Any]:
         if scheme != UNITS and "control" not in own.document.data:
             keys.pop("copies", None)
     return keys | {"scheme": scheme}
-
-
-def _error(parts: list[Solution], total: Floats) -> float | None:
-    """The particles' errors are independent, but those of grids may all point one way."""
-    if any(part.estimated_error is None for part in parts):
-        return None
-    errors = np.array([(part.estimated_error or 0) * np.abs(part[POWER]).mean() for part in parts])
-    is_random = np.array(["particles" in part.details for part in parts])
-    error = np.hypot(np.linalg.norm(errors[is_random]), errors[~is_random].sum())
-    return relative_error(total + error, total)

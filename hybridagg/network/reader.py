@@ -1,13 +1,11 @@
 """The `[network]` table, with the populations that it places."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.errors import warn
 from hybridagg.files.documents import Section
 from hybridagg.network.elements import BRANCHES, Element, Elements
 from hybridagg.network.generators_reader import (
@@ -19,8 +17,8 @@ from hybridagg.network.generators_reader import (
 from hybridagg.network.sources import read_network
 from hybridagg.network.study import Placement, Study
 from hybridagg.runs import PARTICLES
-from hybridagg.scenario.keys import choice, finite_number, length_of_time, where
-from hybridagg.scenario.portfolio import read_populations, require_power
+from hybridagg.scenario.keys import choice, finite_number, length_of_time
+from hybridagg.scenario.portfolio import read_populations, require_power, with_seed_added
 from hybridagg.scenario.scenario import Scenario, with_tables
 from hybridagg.scenario.signals import Signal
 
@@ -44,10 +42,8 @@ def read_study(scenario: Scenario) -> Study:
     alone, tables = with_tables(scenario, network=None), section.section("populations")
     placements = [_read_placement(section, "", alone, net, elements)]
     for name, own in read_populations(tables, scenario, _PLACEMENT_KEYS).items():
-        if own.solver.seed is None:  # Simulated populations must not share their random numbers.
-            seed = (scenario.solver.seed or 0) + len(placements)
-            own = replace(own, solver=replace(own.solver, seed=seed))
-        placements.append(_read_placement(tables.section(name), name, own, net, elements))
+        seeded = with_seed_added(own, scenario.solver.seed)
+        placements.append(_read_placement(tables.section(name), name, seeded, net, elements))
     damping = read_damping(section)
     if damping is None and any(placed.frequency_input for placed in placements):
         cause = "a population has a frequency_input, but the frequency is not followed"
@@ -128,12 +124,6 @@ def _read_buses(section: Section, net: Any, elements: Elements) -> tuple[list[El
         weights[bus] = weight
     if not weights:
         raise section.error("buses", "this gives no bus", "Name at least one")
-    varying = loads.bus[loads.filter(regex="^const_").fillna(0).any(axis=1)].tolist()
-    if mixed := [bus.label for bus in weights if bus.index in varying]:
-        warn(
-            f"{where(section, 'buses')}'{mixed[0]}' has loads that depend on the voltage, and "
-            "pandapower spreads that dependence over all the power of a bus."
-        )
     return list(weights), np.array(list(weights.values())) / sum(weights.values())
 
 

@@ -1,5 +1,6 @@
 """A scenario with a `[network]` table, run with the populations' response and without it."""
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,8 +26,8 @@ from hybridagg.particles.replicates import (
     estimate,
     warn_above_tolerance,
 )
-from hybridagg.preparing import Overrides, prepare
-from hybridagg.results.portfolio import power_columns
+from hybridagg.preparing import Overrides, overridden, prepare
+from hybridagg.results.portfolio import power_columns, total_error
 from hybridagg.results.solution import Solution
 from hybridagg.runs import PARTICLES, UNITS, ParticleScheme, Rival, begin_density, begin_units
 from hybridagg.scenario.portfolio import errors_within
@@ -46,9 +47,9 @@ class _Member:
 def solve_network(
     scenario: Scenario, scheme: Any, copies: int, policy: Policy | None, options: Overrides
 ) -> NetworkSolution:
-    """The scheme and the copies hold for every population; the rest for the scenario's own."""
+    """The scheme, copies and seed hold for every population; the rest for the scenario's own."""
     started = time.perf_counter()
-    study = read_study(scenario)
+    study = read_study(overridden(scenario, {k: v for k, v in options.items() if k == "seed"}))
     first, *others = study.placements
     members = [_member(study, first, scheme, copies, policy, options)]
     members += [_other_member(study, placed, scheme, copies) for placed in others]
@@ -67,6 +68,8 @@ def solve_network(
         table=table,
         details={**solutions[0].details, "seconds": time.perf_counter() - started},
     )
+    if (error := total_error(solutions, table[TOTAL])) is not None:
+        own = replace(own, estimated_error=max(error, own.estimated_error or 0))
     return NetworkSolution(
         **vars(own),
         layout=study.layout,
@@ -119,10 +122,10 @@ def _member(
     stepper = begin(scenario)
     unmoved = stepper.copy() if placed.senses and not scheme else None
     alone = record(placed, scenario, stepper)
-    if choice:
-        solution = replace(solution, estimated_error=building.checked_error(choice, alone.table))
+    error = building.checked_error(choice, alone.table) if choice else None
     if not placed.senses:
-        return _Member(alone, alone, replace(solution, restart=partial(begin, scenario)))
+        solution = replace(solution, restart=partial(begin, scenario), estimated_error=error)
+        return _Member(alone, alone, solution)
     first = unmoved or begin(foreseeing(placed, scenario))
     sensing = Sensing(placed, scenario, [first, *(first.copy() for _ in shares(placed)[1:])])
     # It cannot be replayed without the network, so it offers no density.
@@ -169,9 +172,11 @@ def _run(study: Study, members: list[_Member]) -> tuple[Course, list[Solution]]:
         )
         table, details = {**known.table, **table}, {**known.details, **own.details}
         known = replace(known, table=table, integrals=integrals, details=details)
-        solutions.append(replace(known, estimated_error=own.error))
         if own.error is not None:
-            warn_above_tolerance(known.scenario, own.error, _obstacle(details["particles"]))
+            error = math.hypot(own.error, details.get("bias", 0.0))
+            known = replace(known, estimated_error=error)
+            warn_above_tolerance(known.scenario, error, _obstacle(details["particles"]))
+        solutions.append(known)
     return course, solutions
 
 

@@ -6,9 +6,12 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.results.density import Density
+from hybridagg.results.scores import relative_error
 from hybridagg.results.solution import Solution
 from hybridagg.scenario.scenario import POWER
 
@@ -44,3 +47,16 @@ class PortfolioSolution(Solution):
 def power_columns(tables: Mapping[str, Mapping[str, Floats]]) -> dict[str, Floats]:
     """From each population's table, by its name."""
     return {f"{name}_{POWER}": table[POWER] for name, table in tables.items()}
+
+
+def total_error(parts: Sequence[Solution], total: Floats) -> float | None:
+    """Sampling errors are independent. Biases, and the errors of grids, may all point one way."""
+    variance = bias = 0.0
+    for part in parts:
+        if (error := part.estimated_error) is None:
+            return None
+        size = np.abs(part[POWER]).mean()
+        systematic = part.details.get("bias", 0.0) if "particles" in part.details else error
+        variance += size**2 * max(error**2 - systematic**2, 0)
+        bias += size * systematic
+    return relative_error(total + np.sqrt(variance + bias**2), total)

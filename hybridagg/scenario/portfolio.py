@@ -1,7 +1,8 @@
 """The tables `[populations.NAME]` and `[background]`."""
 
 import re
-from collections.abc import Collection, Iterator
+import zlib
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -11,7 +12,8 @@ from hybridagg.errors import InputError
 from hybridagg.files.documents import Section
 from hybridagg.load.reader import define_load
 from hybridagg.load.system import Load
-from hybridagg.scenario.scenario import POWER, Scenario, with_tables
+from hybridagg.scenario.keys import LARGEST_SEED
+from hybridagg.scenario.scenario import POWER, Scenario, check_table_size, with_tables
 from hybridagg.scenario.schedules import read_signal
 
 MOST_POPULATIONS = 100
@@ -60,7 +62,7 @@ def with_portfolio(scenario: Scenario) -> Scenario:
 def read_populations(
     section: Section, scenario: Scenario, other_keys: Collection[str] = ()
 ) -> dict[str, Scenario]:
-    """Each as a scenario of its own, with the times of the whole."""
+    """Each as a scenario of its own, with the times of the whole and the seeds of its name."""
     if len(section.data) > MOST_POPULATIONS:
         cause = f"there are more than the limit of {MOST_POPULATIONS} populations"
         raise section.error("", cause, "Join those of one load")
@@ -73,9 +75,23 @@ def read_populations(
         table = section.section(name)
         table.only(*keys, *other_keys)
         table.require("load")
+        tables, seed = {key: table.data.get(key) for key in keys}, zlib.crc32(str(name).encode())
+        if isinstance(tables["population"], Mapping):
+            tables["population"] = {"seed": seed, **tables["population"]}
         with errors_within(table):
-            found[name] = scenario.replace({key: table.data.get(key) for key in keys} | shared)
+            found[name] = with_seed_added(scenario.replace(tables | shared), seed)
+        check_table_size(scenario, found.values())
     return found
+
+
+def with_seed_added(own: Scenario, seed: int | None) -> Scenario:
+    """A population's solver has the sum of three seeds: its own, its name's and the whole's.
+
+    So populations are independent, and none depends on which others there are, or on their order.
+    """
+    seed = ((own.solver.seed or 0) + (seed or 0)) % (LARGEST_SEED + 1)
+    own = replace(own, solver=replace(own.solver, seed=seed))
+    return with_tables(own, solver={**own.document.section("solver").data, "seed": seed})
 
 
 @contextmanager
@@ -109,11 +125,8 @@ def members(scenario: Scenario) -> dict[str, Scenario]:
     for name, own in scenario.populations.items():
         given = {"cell_size", "grid", *own.document.section("solver").data}
         shared = {key: value for key, value in vars(scenario.solver).items() if key not in given}
-        # Populations of one load would otherwise draw the same random numbers.
-        like = sum(earlier.load.name == own.load.name for earlier in found.values())
-        if like and "seed" in shared:
-            shared["seed"] = (shared["seed"] or 0) + like
-        found[name] = replace(own, solver=replace(own.solver, **shared))
+        inheriting = replace(own, solver=replace(own.solver, **shared))
+        found[name] = with_seed_added(inheriting, scenario.solver.seed)
     return found
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
@@ -20,7 +21,7 @@ from hybridagg.results.solution import Solution, timestamps
 from hybridagg.results.summary import aligned, number
 from hybridagg.scenario.portfolio import members, require_power
 from hybridagg.scenario.scenario import POWER, Scenario, with_rows
-from hybridagg.scenario.signals import INSTANT
+from hybridagg.scenario.signals import INSTANT, Signal
 from hybridagg.solving import solve
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ PAUSE = 1.0
 """Changes that are at most so many hours apart belong to one event."""
 _SLIGHT = 0.01
 """A dip of this share of the energy that an event moves is no shed."""
+_ONSET = 10 * INSTANT
+"""When an event at time 0 takes effect: after the start, yet too soon to show in any figure."""
 
 
 class Shed(NamedTuple):
@@ -127,14 +130,10 @@ def impact(
     if len({(own.start_time, round(own.duration, 9), len(own.times)) for own in both}) > 1:
         fix = "Give both the same start_time, duration and output_step"
         raise InputError("The baseline has other rows than the scenario", fix, both[1].file)
+    inputs, commands = _differences(*both)
+    both[0] = _starting_alike(*both)
     solution, usual = (solve(with_rows(own, means=True), **options) for own in both)
     excess, step = solution[POWER] - usual[POWER], both[0].output_step
-    inputs, commands = _differences(*both)
-    if inputs[0] and any(own.population and not own.start for own in members(both[0]).values()):
-        warn(
-            "The inputs differ from the first row on, so each run may start in a steady state of "
-            "its own, with no transient. Let the event begin after the start."
-        )
     spans = list(_spans(inputs, commands, excess, step)) if excess.any() else []
     if not spans:
         warn("The scenario and its baseline take the same power throughout.")
@@ -144,17 +143,40 @@ def impact(
     return Impact(tuple(events), solution, usual, windows)
 
 
+def _starting_alike(scenario: Scenario, baseline: Scenario) -> Scenario:
+    """Units that start in a steady state take the baseline's, and so meet an event at time 0."""
+    populations = {
+        name: _starting_alike(own, baseline.populations.get(name, own))
+        for name, own in scenario.populations.items()
+    }
+    inputs, usual = dict(scenario.inputs), baseline.inputs_at(0.0)
+    for name, signal in (
+        scenario.inputs.items() if scenario.population and not scenario.start else ()
+    ):
+        if name in usual and not math.isclose(signal.at(0.0), usual[name], abs_tol=1e-12):
+            warn(
+                f"The input '{name}' differs at the start, which is taken as an event at time 0: "
+                "the scenario begins as its baseline does, and not in a steady state of its own."
+            )
+            later = signal.times > _ONSET
+            times = np.r_[0.0, _ONSET, _ONSET, signal.times[later]]
+            values = np.r_[usual[name], usual[name], signal.at(_ONSET), signal.values[later]]
+            inputs[name] = Signal(times, values, signal.linear)
+    return replace(scenario, inputs=inputs, populations=populations)
+
+
 def _differences(one: Scenario, other: Scenario) -> tuple[Flags, Flags]:
-    """The rows in which inputs differ, and those in which commands do."""
+    """The rows in which inputs or the background differ, and those in which commands do."""
     inputs, commands = np.zeros((2, len(one.times) - 1), bool)
-    others = members(other)
+    others, pairs = members(other), [(one.background, other.background)]
     for name, own in members(one).items():
         twin = others.get(name, own)
-        for key in own.inputs.keys() & twin.inputs.keys():
-            ours, theirs = (s.inputs[key].means(one.times) for s in (own, twin))
-            inputs |= ~np.isclose(ours, theirs, rtol=1e-9, atol=1e-12)
+        pairs += [(own.inputs[key], twin.inputs[key]) for key in own.inputs.keys() & twin.inputs]
         for key in {*own.commands, *twin.commands}:
             commands |= _broadcasts(own, key) != _broadcasts(twin, key)
+    for pair in pairs:
+        ours, theirs = ((signal or Signal.constant(0)).means(one.times) for signal in pair)
+        inputs |= ~np.isclose(ours, theirs, rtol=1e-9, atol=1e-12)
     return inputs, commands
 
 

@@ -190,3 +190,68 @@ def test_a_name_with_an_underscore_is_in_the_legend(pp, ring, day):
 
     legends = (ax.get_legend() for ax in changed(pp, ring, day, rename).plot().axes)
     assert "_South" in [text.get_text().strip() for own in legends if own for text in own.texts]
+
+
+def test_each_load_on_a_bus_keeps_its_own_zip_shares(pp, ring, day, direct):
+    """The truth has a shunt for the constant impedance, and the current at the voltage found."""
+    net = copy.deepcopy(ring[0])
+    pp.create_load(net, VILLAGE, 2, 0.5, const_z_p_percent=100, const_z_q_percent=100)
+    pp.create_load(net, FARM, 3, 1, scaling=0.5, const_i_p_percent=60)
+
+    solution = ha.solve(day.replace({"network.file": net}))
+
+    for row, lamps in enumerate((0.3, 0.6)):
+        current = 1.5 * (0.4 + 0.6 * solution["bus_farm_voltage_pu"][row])
+        loads = [
+            (FARM, lamps, 0.75 * lamps),
+            (VILLAGE, 2 * lamps, 1.5 * lamps),
+            (FARM, current, 0.5),
+        ]
+        truth = direct(loads, lambda net: pp.create_shunt(net, VILLAGE, q_mvar=0.5, p_mw=2))
+        assert_row_is(solution, row, truth)
+
+
+def test_a_population_that_draws_nothing_leaves_constant_impedances_as_they_are(pp, day):
+    net = pp.networks.case33bw()
+    net.load["const_z_p_percent"] = net.load["const_z_q_percent"] = 100.0
+    idle = day.replace({"inputs.level": 0, "network": {"file": net, "buses": "loads"}})
+    assert ha.solve(idle)["losses_kw"] == pytest.approx([156.872] * 3, rel=1e-5)
+
+
+def test_an_option_that_would_change_the_flow_is_followed_or_refused(pp, ring, day, direct):
+    net = copy.deepcopy(ring[0])
+    net.load["const_z_p_percent"] = 100.0
+    pp.set_user_pf_options(net, voltage_depend_loads=False)
+    loads = [(FARM, 0.3, 0.225), (VILLAGE, 0.6, 0.45)]
+    assert_row_is(ha.solve(day.replace({"network.file": net})), 0, direct(loads))
+    pp.set_user_pf_options(net, distributed_slack=True)
+    with pytest.raises(ha.InputError, match=r"distributed_slack.*user_pf_options"):
+        ha.solve(day.replace({"network.file": net}))
+
+
+def test_populations_on_a_network_have_the_random_numbers_of_their_names_and_the_seed(day):
+    def powers(names, **options):
+        pausing = OTHERS | {"inputs": {"frequency": 49.8}}
+        solution = ha.solve(
+            day.replace({"network.populations": dict.fromkeys(names, pausing)}), **options
+        )
+        return {name: solution[f"{name}_power_kw"].tolist() for name in names}
+
+    two = powers("ab")
+    assert two["a"] != two["b"] == powers("b")["b"] != powers("ab", seed=1)["b"]
+
+
+def test_the_stated_error_covers_the_total(day):
+    pausing = {"network.populations.others": OTHERS | {"inputs": {"frequency": 49.8}}}
+    solution = ha.solve(day.replace(pausing), "particles")
+    others = solution.populations["others"]
+    share = others["power_kw"].mean() / solution["total_power_kw"].mean()
+    assert solution.estimated_error == pytest.approx(share * others.estimated_error)
+    assert solution.estimated_error > 0
+
+
+def test_a_load_for_another_frequency_is_refused(day):
+    sensing = {"network.frequency": {}, "network.frequency_input": "frequency"}
+    rating = {"network.generators.Supply.rating": 50}
+    with pytest.raises(ha.InputError, match=r"inputs.frequency.*60.*set this input to 50"):
+        ha.solve(day.replace(sensing | rating | {"inputs.frequency": 60}))

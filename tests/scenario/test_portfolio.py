@@ -9,6 +9,7 @@ from grid.systems import thermostat
 
 import hybridagg as ha
 from hybridagg.cli import main
+from hybridagg.results.portfolio import total_error
 from hybridagg.results.summary import summarise
 
 TIMES = {"duration": "2 h", "output_step": "15 min"}
@@ -29,9 +30,7 @@ def portfolio(**tables):
 @pytest.mark.parametrize("rows", ["instant", "mean"])
 def test_the_total_is_the_sum_of_the_parts_run_alone(scheme, rows):
     solution = ha.solve(portfolio(rows=rows), scheme)
-    fridges, cars = (
-        ha.solve(ha.define_scenario(**TIMES, rows=rows, **own), scheme) for own in (FRIDGES, CARS)
-    )
+    fridges, cars = (ha.solve(own, scheme) for own in portfolio(rows=rows).populations.values())
 
     background = 100 + 100 * (solution.time + 0.125 * (rows == "mean"))
     assert solution["background_kw"] == pytest.approx(background)
@@ -42,9 +41,66 @@ def test_the_total_is_the_sum_of_the_parts_run_alone(scheme, rows):
     assert solution.integrals["power_kw"] == pytest.approx(energy)
 
 
-def test_like_populations_are_simulated_independently():
-    solution = ha.solve(portfolio(populations={"one": FRIDGES, "other": FRIDGES}), "units")
-    assert (solution["one_power_kw"] != solution["other_power_kw"]).any()
+def flippers(name, **tables):
+    """100 units of 1 kW that start off, and flip once an hour: 50 (1 - exp(-2t)) kW."""
+    load = ha.define_load(
+        name=name,
+        time_unit="h",
+        states={"x": {"typical": 0}},
+        modes={"off": {"outputs": {"power_kw": 0}}, "on": {"outputs": {"power_kw": 1}}},
+        transitions=[{"from": a, "to": b, "rate": 1} for a, b in (("off", "on"), ("on", "off"))],
+    )
+    return {"load": load, "population": {"count": 100}, "start": {"states": {"x": 0}}, **tables}
+
+
+@pytest.mark.parametrize("solver", [{}, {"seed": 1}])
+def test_populations_scatter_independently_and_the_total_states_its_error(solver):
+    nine = {f"p{k}": flippers(f"load{k % 2}", solver=solver) for k in range(9)}
+    scenario = ha.define_scenario(duration="200 h", output_step="2 h", populations=nine)
+    exact = 450 * (1 - np.exp(-2 * scenario.times))
+
+    assert np.std(ha.solve(scenario, "units")["power_kw"] - exact) == pytest.approx(15, rel=0.25)
+    solution = ha.solve(scenario, tolerance=0.02)
+    error = np.sqrt(np.mean((solution["power_kw"] - exact) ** 2)) / exact.mean()
+    assert 0.5 < error / solution.estimated_error < 1.5
+
+
+def test_biases_add_up_in_the_total_and_sampling_errors_in_squares():
+    table, details = {"power_kw": np.ones(9)}, {"particles": 100, "bias": 0.03}
+    part = ha.Solution(portfolio(), "particles", table, {}, details, estimated_error=0.05)
+    assert total_error([part] * 4, np.full(9, 4.0)) == pytest.approx(np.hypot(0.03, 0.04 / 2))
+
+
+def test_a_population_has_the_random_numbers_of_its_name_and_of_the_seed():
+    def powers(names, **options):
+        populations = dict.fromkeys(names, flippers("flip", solver={"seed": 5}))
+        solution = ha.solve(portfolio(populations=populations), "units", **options)
+        return {name: solution[f"{name}_power_kw"].tolist() for name in names}
+
+    two, three = powers("ab"), powers("cba")
+    assert two["a"] == three["a"] == powers("a")["a"] != two["b"] == three["b"]
+    assert powers("ab", seed=1)["b"] != two["b"]
+
+
+def test_populations_draw_their_own_units_unless_they_give_the_same_seed():
+    def areas(population):
+        (units,) = population.population.batches()
+        return units.parameters["floor_area"].tolist()
+
+    drawn = {"count": 5, "parameters": {"floor_area": {"uniform": [500, 5000]}}}
+    houses, seeded = ({"load": "hvac", "population": drawn | more} for more in ({}, {"seed": 3}))
+    found = portfolio(populations={"a": houses, "b": houses, "c": seeded}).populations
+
+    assert not set(areas(found["a"])) & set(areas(found["b"]))
+    assert areas(found["b"]) == areas(portfolio(populations={"b": houses}).populations["b"])
+    assert areas(found["b"]) == areas(found["b"].replace({"duration": "1 h"}))
+    assert areas(found["c"]) == areas(ha.define_scenario(**TIMES, **seeded))
+
+
+def test_a_table_past_the_limit_is_refused_on_reading():
+    many = {f"p{k}": FRIDGES for k in range(100)}
+    with pytest.raises(ha.InputError, match=r"output_step.*limit of 200,000,000 values"):
+        ha.define_scenario(duration="4000000 s", output_step="1 s", populations=many)
 
 
 def test_a_background_beside_one_load_keeps_its_columns():

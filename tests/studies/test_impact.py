@@ -73,11 +73,44 @@ def test_there_is_no_rebound_without_a_shed_or_before_its_end(usual):
     assert late.events[0][:5] == pytest.approx((22, 24, 100, 200, np.nan), nan_ok=True)
 
 
-def test_a_baseline_that_is_the_same_starts_apart_or_has_other_rows_is_noticed(usual):
+@pytest.mark.parametrize("scheme", ["particles", "units"])
+@pytest.mark.parametrize("tables", [{}, {"background": {"power_kw": 10}}])
+def test_a_portfolio_sheds_the_means_of_its_rows_and_shares_its_draws(usual, scheme, tables):
+    stores = {"load": usual.load, "population": {"count": 100}}
+    fridges = {"load": "refrigerator", "population": {"count": 20}}
+    populations = {"stores": stores, "fridges": fridges}
+    times = {"duration": "24 h", "output_step": "30 min"}
+    baseline = ha.define_scenario(
+        **times, populations=dict(reversed(populations.items())), **tables
+    )
+    event = ha.define_scenario(**times, populations=populations, **tables).replace(
+        {"populations.stores.inputs.supply.steps": [["0 h", 1], ["15 min", 0], ["2 h", 1]]}
+    )
+
+    (shed,) = ha.impact(event, baseline, scheme=scheme).events
+
+    assert shed == pytest.approx((0, 2, 87.5, 175, 350 * (1 - np.exp(-0.5)), 175), 2e-3)
+
+
+def test_a_change_of_the_background_is_an_event(usual):
+    steps = {"background.power_kw.steps": [["0 h", 9], ["2 h", 0], ["3 h", 9], ["8 h", 5]]}
+    found = ha.impact(usual.replace(steps), usual.replace({"background.power_kw": 9}))
+    assert [event[:4] for event in found.events] == pytest.approx(
+        np.array([(2, 3, 9, 9), (8, 24, 4, 64)])
+    )
+
+
+@pytest.mark.parametrize("kind", ["steps", "ramp"])
+def test_an_event_at_time_0_meets_the_steady_state_of_the_baseline(usual, kind):
+    knots = [["0 h", 0], ["2 h", 1]] if kind == "steps" else [[0, 0], [2, 0], [2.000001, 1]]
+    with pytest.warns(ha.ResultWarning, match="'supply' differs at the start.*event at time 0"):
+        found = ha.impact(usual.replace({f"inputs.supply.{kind}": knots}), usual)
+    assert list(found.events) == [expected(0, 2, 24)]
+
+
+def test_a_baseline_that_is_the_same_or_has_other_rows_is_noticed(usual):
     with pytest.warns(ha.ResultWarning, match="same power"):
         assert ha.impact(usual, usual).events == ()
-    with pytest.warns(ha.ResultWarning, match="steady state of its own"):
-        ha.impact(usual.replace({"inputs.supply.steps": [["0 h", 2], ["1 h", 1]]}), usual)
     with pytest.raises(ha.InputError, match="other rows"):
         ha.impact(usual, usual.replace({"output_step": "1 h"}))
 
