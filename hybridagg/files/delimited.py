@@ -40,7 +40,7 @@ def read_delimited(path: Path, opening: bytes, options: TableOptions) -> Grid:
     if line_count > MAX_LINES:
         raise InputError(f"the file has more than {MAX_LINES:,} lines", "Shorten it")
     rows, lines = _split(text, delimiter)
-    grid = lay_out(rows, lines, options.header, str(path), "line")
+    grid = lay_out(rows, lines, options, str(path), "line")
     return replace(grid, point_is_usual=delimiter in ", ")
 
 

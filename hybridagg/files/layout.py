@@ -22,6 +22,7 @@ from hybridagg.files.headers import (
     used_columns,
 )
 from hybridagg.files.stamp_forms import lacks_year
+from hybridagg.files.table_options import TableOptions, listed
 from hybridagg.files.wording import counted
 
 MAX_COLUMNS = 20_000
@@ -50,14 +51,16 @@ class Grid:
     """The rows before the data, which may state a zone or a site."""
     top: Callable[[int], Cells] | None = None
     """A column's first cells, where it takes time to read them all."""
+    blank_row: str = ""
+    """The place of the first empty row that was left out, though it may be a missing value."""
 
 
 def lay_out(
-    rows: list[Row], lines: Sequence[int], header: bool | int | None, file: str, word: str
+    rows: list[Row], lines: Sequence[int], options: TableOptions, file: str, word: str
 ) -> Grid:
     """The table in these rows. `lines` numbers them, and `word` is "line" or "row"."""
     check_size(1, max(map(len, rows[:HEAD_ROWS]), default=0))
-    names, first = find_header(rows[:HEAD_ROWS], header)
+    names, first = find_header(rows[:HEAD_ROWS], options.header)
     kept = [index for index in range(first, len(rows)) if is_filled(rows[index])]
     width = extent(names) or max((extent(rows[index]) for index in kept[:HEAD_ROWS]), default=0)
     check_size(len(rows), max(width, len(names)))
@@ -88,10 +91,14 @@ def lay_out(
         report(short, f"fewer than {width} cells; the last columns were taken as empty")
     empty = _empty_rows(rows, kept, first, width, remarks)
     between = [index for index in empty if kept[0] < index < kept[-1]]
+    blank_row = ""
     if between and not (width > 1 and _has_full_column(rows, kept, len(between), width)):
         if len(between) > len(kept):
             kept = sorted(kept + empty)
-        else:
+        elif "" in listed(options.missing):
+            kept = sorted(kept + between)
+        elif options.missing != []:
+            blank_row = f"{word} {lines[between[0]]}"
             report(between, "empty, and left out; write NA for a missing value")
     body = [rows[index] for index in kept]
     count = max(width, max(map(len, body), default=0))
@@ -109,6 +116,7 @@ def lay_out(
         [column for _, column in named].__getitem__,
         lambda row: f"{word} {lines[kept[row]]}",
         above=rows[: first - bool(names)],
+        blank_row=blank_row,
     )
 
 

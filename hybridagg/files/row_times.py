@@ -136,10 +136,8 @@ def _in_zone(table: Table, columns: Sequence[str], stamps: Timestamps) -> Timest
             zone = zone_in_notes(table.facts, table.notes, own)
             stated = [value for key, value in table.facts.items() if is_zone_key(key)]
             if own and not zone and stated and "local" not in stated[0].lower():
-                warn(
-                    f"{table.file}: its zone '{stated[0]:.60}' is not known, so the times are "
-                    f"taken to be in {own}. Set `time_zone` beside the file."
-                )
+                fix = f'Set `time_zone` beside the file, as in time_zone = "{own}"'
+                raise InputError(f"its zone '{stated[0]:.60}' is not known", fix)
     except InputError as error:
         raise error.at(table.file) from None
     if zone and own and stamps.dated:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hybridagg.arrays import Flags
+from hybridagg.arrays import Flags, Integers
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.layout import Cells, Grid
 from hybridagg.files.numerals import read_numeral
@@ -33,8 +33,10 @@ def pick_rows(grid: Grid, index: int, wanted: Sequence[Any]) -> Grid:
             cause = f"no row has '{value!s:.60}' in the column '{grid.headers[index]}'"
             raise InputError(cause, fix, place="where")
         chosen |= found
-    rows = np.flatnonzero(chosen)
+    return with_rows(grid, np.flatnonzero(chosen))
 
+
+def with_rows(grid: Grid, rows: Integers) -> Grid:
     def column(index: int) -> Cells:
         cells = grid.column(index)
         return (

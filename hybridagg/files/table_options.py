@@ -42,6 +42,8 @@ class TableOptions:
     """Only the rows that have these values, or one of a list, in these columns."""
     missing: Any = field(default=None, kw_only=True, repr=False)
     """A word or a number that stands for a missing value, or a list of them."""
+    totals: bool | None = field(default=None, kw_only=True, repr=False)
+    """Whether a first or last row that sums or averages the others is a summary, and not data."""
 
     def __post_init__(self) -> None:
         for key in TABLE_KEYS:
@@ -87,6 +89,8 @@ def _fault(key: str, value: Any) -> str | None:
         return 'Give columns and their values, as in where = { zone = "North" }'
     if key == "missing" and not _are_cells(value):
         return 'Give the words and numbers that mean no value, as in missing = [-999, "off"]'
+    if key == "totals" and not isinstance(value, bool):
+        return "Write totals = true or false"
     if key == "time_zone":
         try:
             parse_time_zone(value)

@@ -2,38 +2,47 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import tzinfo
 from functools import cached_property
+from itertools import filterfalse, islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, SupportsInt
 
 import numpy as np
 
-from hybridagg.arrays import Floats
+from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError, suggest, warn
 from hybridagg.files.dates import Timestamps
 from hybridagg.files.delimited import HEAD_BYTES, read_delimited
 from hybridagg.files.frames import read_frame, read_parquet
 from hybridagg.files.header_words import name_key, order_in, split_header
-from hybridagg.files.headers import read_facts
+from hybridagg.files.headers import is_name, is_stamp, is_value, read_facts
 from hybridagg.files.layout import Cells, Grid
 from hybridagg.files.numerals import (
     AmbiguousCellError,
     CellError,
     first_present,
     is_bare_number,
+    lacks_number,
     read_numbers,
     shown_marks,
     unit_in_cells,
 )
 from hybridagg.files.records import is_json, read_json
 from hybridagg.files.row_times import read_times
-from hybridagg.files.selection import as_text, blanked, pick_rows
+from hybridagg.files.selection import as_text, blanked, pick_rows, with_rows
 from hybridagg.files.stamp_forms import read_stamp
 from hybridagg.files.stamps import EPOCH, HOUR, TYPICAL_YEAR, Times, read_serials, read_stamps
+from hybridagg.files.summaries import (
+    LABEL_COLUMNS,
+    are_summaries,
+    marked_rows,
+    may_summarise,
+    unmarked_summaries,
+)
 from hybridagg.files.table_options import TableOptions, listed
 from hybridagg.files.text import read_opening
 from hybridagg.files.time_columns import joined
@@ -87,6 +96,7 @@ class Table:
         if not (grid.rows and grid.headers):
             raise InputError("the table has no rows of data", "Check that it was saved whole", file)
         self._grid, self._year = grid, year or TYPICAL_YEAR
+        self.blank_row = grid.blank_row
         self._parts = [split_header(header) for header in grid.headers]
         uses = Counter(name_key(name) for name, _ in self._parts)
         self.columns = tuple(
@@ -98,10 +108,68 @@ class Table:
             index = self._index(str(name))
             with self._located(index):
                 self._grid = pick_rows(self._grid, index, listed(wanted))
-        self.rows = self._grid.rows
+        self._use(self._grid)
+        if options.totals is not False:
+            self._leave_out_summaries()
+
+    def _use(self, grid: Grid) -> None:
+        self._grid, self.rows = grid, grid.rows
         self._read: dict[int, Cells] = {}
         self._numbers: dict[int, Floats] = {}
         self._times: dict[int, Timestamps] = {}
+
+    def _leave_out_summaries(self) -> None:
+        """Those that a label or an empty cell marks, and with `totals` those at either end too."""
+        # The columns of a Parquet file are not read unless they are needed.
+        for index in range(0 if self._grid.top else min(len(self.columns), LABEL_COLUMNS)):
+            for rows, has_label in marked_rows(self._grid.column(index)):
+                if self._are_summaries(rows, has_label):
+                    more = f" and {len(rows) - 1:,} more" * (len(rows) > 1)
+                    warn(
+                        f"{self.file}: {self.place(rows[0])}{more}: left out as a total or a "
+                        "mean. If it is data, set totals = false."
+                    )
+                    self._leave_out(rows)
+                    break
+        if self.options.totals:
+            found = (unmarked_summaries([column]) for column in self._numeric_columns([]))
+            self._leave_out(max(found, key=len, default=[]))
+
+    def _leave_out(self, rows: Integers | list[int]) -> None:
+        self._use(with_rows(self._grid, np.delete(np.arange(self.rows), rows)))
+
+    def _are_summaries(self, rows: Integers, has_label: bool) -> bool:
+        cells = list(map(self._cells, range(len(self.columns))))
+        if not all(may_summarise([column[row] for column in cells], has_label) for row in rows):
+            return False
+        columns = list(self._numeric_columns(rows))
+        return bool(columns) and are_summaries(columns, rows, has_label)
+
+    def _numeric_columns(self, labelled: Integers | list[int]) -> Iterator[Floats]:
+        """Each column of numbers. In the `labelled` rows, other text is taken as missing."""
+        for index in range(len(self.columns)):
+            if not isinstance(cells := self._cells(index), np.ndarray):
+                cells = list(cells)
+                for row in labelled:
+                    cells[row] = "" if is_name(cells[row]) else cells[row]
+            with suppress(CellError):
+                yield self._as_numbers(index, cells)
+
+    def refuse_summaries(self, columns: Collection[str], times: Collection[str] = ()) -> None:
+        """Refuse a first or last row that may be the total or the mean of the used `columns`."""
+        if self.options.totals is not None:
+            return
+        numbers = [self.numbers(column) for column in columns if self.is_numeric(column)]
+        dated = np.full(self.rows, np.nan)  # A row with a date of its own is not a mean.
+        plain = [self.numbers(column) if self.is_numeric(column) else dated for column in times]
+        if len(rows := unmarked_summaries(numbers, plain)):
+            raise InputError(
+                "the numbers here are the sum or the mean of the other rows",
+                "Delete them, or add totals = true beside `file` to leave them out, or "
+                "totals = false if they are data",
+                self.file,
+                " to ".join(dict.fromkeys(map(self.place, rows[[0, -1]]))),
+            )
 
     def find(self, name: str) -> str | None:
         """The column of this name, whatever its case, spaces, underscores, hyphens and unit."""
@@ -161,6 +229,14 @@ class Table:
         except CellError as error:
             return isinstance(error, AmbiguousCellError)
         return True
+
+    def has_numbers(self, column: str) -> bool:
+        """Whether over a quarter of the first filled cells are numbers, with or without a unit."""
+        cells = self._top(self._index(column))
+        if isinstance(cells, np.ndarray):
+            return cells.dtype.kind == "f" and not np.isnan(cells).all()
+        some = list(islice(filterfalse(lacks_number, cells), 100))
+        return 4 * sum(is_value(cell) and not is_stamp(cell) for cell in some) > len(some)
 
     def times(self, column: str | Sequence[str]) -> Timestamps:
         """Calendar times: from this column and those that complete it, or from a list of them."""
@@ -244,20 +320,17 @@ class Table:
 
     def _read_numbers(self, index: int) -> Floats:
         if index not in self._numbers:
-            cells = self._cells(index)
-            if not isinstance(cells, np.ndarray):
-                mark, unit = self.options.decimal_mark, self._parts[index][1]
-                cells = read_numbers(cells, mark, self._usual_mark, unit)
-            elif cells.dtype.kind == "M":
-                raise CellError(0, "the column holds dates, not numbers", "Name another column")
-            cells.flags.writeable = False
-            self._numbers[index] = cells
-            if _ends_in_total(cells):
-                warn(
-                    f"{self.file}: {self.place(self.rows - 1)}: '{self.columns[index]}' is the sum "
-                    "of the rows above. It was read as data; remove the row if it is a total."
-                )
+            self._numbers[index] = self._as_numbers(index, self._cells(index))
+            self._numbers[index].flags.writeable = False
         return self._numbers[index]
+
+    def _as_numbers(self, index: int, cells: Cells) -> Floats:
+        if not isinstance(cells, np.ndarray):
+            mark, unit = self.options.decimal_mark, self._parts[index][1]
+            return read_numbers(cells, mark, self._usual_mark, unit)
+        if cells.dtype.kind == "M":
+            raise CellError(0, "the column holds dates, not numbers", "Name another column")
+        return cells
 
     def _usual_mark(self, doubtful: str) -> str | None:
         """The decimal mark of a cell such as 1,234, by what the other columns show."""
@@ -273,11 +346,3 @@ class Table:
         tops = map(self._top, range(len(self.columns)))
         texts = (cells for cells in tops if not isinstance(cells, np.ndarray))
         return shown_marks(cell for cells in texts for cell in cells[:rows])
-
-
-def _ends_in_total(values: Floats) -> bool:
-    if len(values) < 5 or not 2 * abs(values[-2]) < values[-1] < np.inf:
-        return False
-    with np.errstate(all="ignore"):
-        is_sum = abs(np.nansum(values[:-1]) / values[-1] - 1) < 1e-6
-    return bool(is_sum and values[-1] > 2 * np.nanmax(values[:-1]))

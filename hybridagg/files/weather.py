@@ -62,6 +62,13 @@ def read_weather(
     try:
         record = read_record(path)
         given = site or Site()
+        if record.may_be_in_utc and given.utc_offset is None:
+            raise InputError(
+                "this seems to be an older EPW file of PVGIS, whose hours are in UTC whatever zone "
+                "it names",
+                "Download it again, or give its `utc_offset`: 0 if so, with a `time_zone` at the "
+                "top of the scenario",
+            )
         site = given.completed_by(record.site)
         run = _Run(record, site, start, duration_h, str(path))
     except InputError as error:
@@ -213,10 +220,9 @@ class _Run(Mapping[str, Series]):
         utc = self.origin + as_timedelta(hours - site.utc_offset)
         zenith, azimuth = sun_positions(utc, self._sun_interval, site.latitude, site.longitude)
         if ghi[zenith.min(axis=1) > 92].sum() > max(0.02 * ghi.sum(), 20):
-            warn(
-                f"{self.file}: the file has sunshine while the sun is below the horizon. Check "
-                "`latitude`, `longitude` and `utc_offset`; south and west are negative."
-            )
+            cause = "the file has sunshine while the sun is below the horizon"
+            fix = "Correct `latitude`, `longitude` or `utc_offset`; south and west are negative"
+            raise InputError(cause, fix, self.file)
         return window_irradiance(zenith, azimuth, ghi, dni, dhi)
 
     def _date(self, hours: float) -> str:

@@ -14,7 +14,7 @@ from os import PathLike
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.errors import InputError, warn
+from hybridagg.errors import InputError
 from hybridagg.files.extras import require
 from hybridagg.files.numerals import is_bare_number
 from hybridagg.files.quantities import convert
@@ -135,12 +135,9 @@ def _read_epw(text: str) -> Record:
     if offset := _SUN_OFFSET.search(notes):
         # PVGIS writes its readings for 00:00 UTC under hour 1, whatever zone the file names.
         return Record(clock, False, values, site, 0.0, 1 + _lag(offset[1]), typical=True)
-    if "ECMWF/ERA" in lines[0] and site.utc_offset:
-        warn(
-            "The EPW file seems to be an older one of PVGIS, whose hours are in UTC whatever "
-            "zone it names. If so, download it again, or give utc_offset = 0 and a `time_zone`."
-        )
-    return Record(clock, True, values, site, typical=bool(_TYPICAL.search(notes)) or None)
+    is_old_pvgis = "ECMWF/ERA" in lines[0] and bool(site.utc_offset)
+    typical = bool(_TYPICAL.search(notes)) or None
+    return Record(clock, True, values, site, typical=typical, may_be_in_utc=is_old_pvgis)
 
 
 def _read_tmy3(table: Table, above: list[list[str]]) -> Record:

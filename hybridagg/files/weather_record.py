@@ -61,3 +61,5 @@ class Record:
     """Whether irradiance is a mean over an interval, though the rest is read at `clock`."""
     typical: bool | None = False
     """Whether the file says that it is a typical year; None if its format leaves that open."""
+    may_be_in_utc: bool = False
+    """Whether its publisher is known to write UTC under the name of another zone."""

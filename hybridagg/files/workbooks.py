@@ -47,7 +47,7 @@ def read_workbook(path: Path, options: TableOptions) -> Grid:
         ) from error
     if merged:
         _spread(rows, merged, find_header(rows[:HEAD_ROWS], options.header)[1])
-    return lay_out(rows, range(1, len(rows) + 1), options.header, str(path), "row")
+    return lay_out(rows, range(1, len(rows) + 1), options, str(path), "row")
 
 
 def _choose_sheet(sheets: list[Any], wanted: str | int | None) -> Any:

@@ -36,7 +36,7 @@ from hybridagg.scenario.keys import (
 from hybridagg.scenario.sampling import even_shares
 from hybridagg.scenario.schedules import read_period, read_signal
 from hybridagg.scenario.signals import INSTANT, Signal
-from hybridagg.scenario.timing import named_times, warn_of_unused
+from hybridagg.scenario.timing import check_unused_times, named_times
 from hybridagg.scenario.values import Rows, read_rows, require_values
 
 MOST_INCOMPLETE = 0.01
@@ -73,6 +73,7 @@ def read_arrivals(
         table = context.table(section)
         timed_by, times = _log_times(section, table, context, period is not None)
         rows = _complete(read_rows(section, "values", load, units, context, timed_by), load)
+        table.refuse_summaries(rows.cells(), timed_by)
         origin, times = _place_log(section, rows, timed_by[-1], times, context, period)
         columns = {name: values[origin] for name, values in rows.columns.items()}
         arrivals = LoggedArrivals(
@@ -186,7 +187,7 @@ def _log_times(
         else:
             hours = context.on_the_clock(stamps)
     if fold is None or fold > 24 or (stamps and stamps.dated):
-        warn_of_unused(section, table, columns, hours, context)
+        check_unused_times(section, table, columns, hours, context, is_log=True)
     if fold is None:
         return columns, hours
     with np.errstate(invalid="ignore", over="ignore"):

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,9 @@ _COUNT_LIKE = re.compile(
     r"(sample|building|bldg|unit)?(weights?|counts?)|(n|num|numberof)(units|houses|homes)|units"
 )
 _SURELY_MISSPELT, _PERHAPS_MISSPELT = 0.85, 0.7
+_MISSING_CODES = (-99999, -9999.9, -9999, -9900, -999.9, -999, 999.9, 9999.9)
+_DOUBTFUL_CODES = (-99.9, -99, 999, 9999, 99999)
+"""People also write these for no limit."""
 
 
 @dataclass(frozen=True)
@@ -43,14 +46,14 @@ def named_column(section: Section, key: str, table: Table) -> str:
         return table.column(name)
 
 
-def listing(table: Table) -> str:
-    return ", ".join(f"'{column}'" for column in table.columns[:20])
+def listing(columns: Sequence[str]) -> str:
+    return ", ".join(f"'{column}'" for column in columns[:20])
 
 
 def column_values(spec: Section, table: Table, column: str, unit: str | None) -> Floats:
     """The numbers in `unit`, from the one in the `unit` key or else in the header."""
     stated, hours = spec.text("unit", ""), table.durations(column)
-    numbers = table.numbers(column) if hours is None else hours
+    numbers = without_codes(table, column) if hours is None else hours
     try:
         return convert(numbers, (stated or table.unit(column)) if hours is None else "h", unit)
     except InputError as error:
@@ -58,6 +61,27 @@ def column_values(spec: Section, table: Table, column: str, unit: str | None) ->
             raise error.at(spec.file, spec.place_of("unit")) from None
         fix = f"{error.fix}; a `unit` key in the scenario overrides the header"
         raise InputError(error.cause, fix, table.file, f"column '{column}'") from None
+
+
+def without_codes(table: Table, column: str) -> Floats:
+    """The column's numbers. A code such as -999 is missing, if it lies far from all the others."""
+    numbers = table.numbers(column)
+    is_code = np.isin(numbers, _MISSING_CODES + _DOUBTFUL_CODES)
+    if table.options.missing is not None or not is_code.any():
+        return numbers
+    others = np.abs(numbers[~is_code & np.isfinite(numbers)])
+    is_code &= np.abs(numbers) > 2 * (others.max() if len(others) else np.inf)
+    if not is_code.any():
+        return numbers
+    is_doubtful = is_code & np.isin(numbers, _DOUBTFUL_CODES)
+    row = (is_doubtful if is_doubtful.any() else is_code).argmax()
+    codes = ", ".join(f"{code:g}" for code in np.unique(numbers[is_code]))
+    fix = f"Set missing = [{codes}] if it is a code, or missing = [] if it is not"
+    cell, place = f"{numbers[row]:g} in '{column}'", table.place(row)
+    if is_doubtful.any():
+        raise InputError(f"{cell} may be a code for a missing value", fix, table.file, place)
+    warn(f"{table.file}: {place}: {cell} is taken for a missing value. {fix}.")
+    return np.where(is_code, np.nan, numbers)
 
 
 def find_sources(section: Section, table: Table, declared: Collection[str]) -> dict[str, Source]:
@@ -69,7 +93,7 @@ def find_sources(section: Section, table: Table, declared: Collection[str]) -> d
             raise mapping.error(name, f"the load has no '{name}' that a column could give", fix)
         if isinstance(value, Mapping):
             spec = mapping.section(name)
-            spec.only("column", "unit")
+            spec.only("column", "unit", *["duration"] * (name not in declared))
             own = table.find(name) if "column" not in value else None
             sources[name] = Source(own or named_column(spec, "column", table), spec)
         else:
@@ -136,13 +160,16 @@ def check_unused(
             f"if not, {ignore}"
         )
         if column in unusable:
-            warn(
-                f"{where(section)}the column '{column}' is not used, because '{unusable[column]}' "
-                f"is an input, or a state with no [start] to read it. To accept this, {ignore}."
-            )
-        elif likeness >= _SURELY_MISSPELT:
+            is_input = unusable[column] in (item.name for item in load.inputs)
+            what = "an input, which all units share" if is_input else "a state"
+            needs = "Give it under [inputs] and" if is_input else "Add a [start] to read it, or"
+            cause = f"the column cannot be used, as '{unusable[column]}' is {what}"
+            raise InputError(cause, f"{needs} {ignore}", table.file, place)
+        if likeness >= _SURELY_MISSPELT:
             raise InputError(f"the column looks like a misspelt '{meant}'", fix, table.file, place)
-        elif likeness >= _PERHAPS_MISSPELT:
+        if _is_part(name, _plain(meant)) and table.has_numbers(column):
+            raise InputError(f"the column may be '{meant}'", fix, table.file, place)
+        if likeness >= _PERHAPS_MISSPELT:
             warn(f"{where(section)}the column '{column}' is not used, but may be '{meant}'. {fix}.")
 
 
@@ -150,9 +177,13 @@ def _plain(header: str) -> str:
     return re.sub(r"[(\[].*|[\W_]", "", header[:100]).lower()
 
 
+def _is_part(header: str, name: str) -> bool:
+    """Whether the header is the name with more after it, or its last words, as "area" is."""
+    return min(len(header), len(name)) >= 4 and (header.startswith(name) or name.endswith(header))
+
+
 def _likeness(header: str, name: str) -> float:
-    shorter, longer = sorted((header, name), key=len)
-    contained = len(shorter) >= 4 and (longer.startswith(shorter) or longer.endswith(shorter))
+    contained = _is_part(header, name) or _is_part(name, header)
     if sorted(header) == sorted(name):  # Swapped letters or words.
         return _SURELY_MISSPELT
     return max(difflib.SequenceMatcher(None, header, name).ratio(), _PERHAPS_MISSPELT * contained)

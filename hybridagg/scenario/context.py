@@ -35,6 +35,7 @@ MOST_REPEATS = 1_000_000
 FILE_KEYS = ("file", *TABLE_KEYS)
 _TIME_UNITS = {1: "s", 60: "min", 3600: "h", 86400: "d", 604800: "week"}
 _YEAR = 8784.0
+_MOST_SERIAL_DAYS = 3660
 _DATE = re.compile(r"\s*\d{1,4}([-/.])\d{1,2}\1\d")
 
 
@@ -52,7 +53,7 @@ class Context:
     """The time from which signals are read. It is negative for the history before the start."""
     _tables: dict[str, Table] = field(default_factory=dict)
     _stamps: dict[object, Timestamps | None] = field(default_factory=dict)
-    _file_zones: set[tzinfo] = field(default_factory=set)
+    _file_offsets: set[float] = field(default_factory=set)
     _serial: dict[Table, Timestamps] = field(default_factory=dict)
 
     def table(self, section: Section) -> Table:
@@ -144,14 +145,18 @@ class Context:
         if (stamps := _serial_dates(table, column)) is None:
             return None
         # Dates in digits and Unix times are told by their size, whatever unit they are given.
-        is_large = np.nanmin(table.numbers(column)) > 1e7
+        is_large = np.nanmin(numbers := table.numbers(column)) > 1e7
         if unit or is_known_unit(time_unit_of(table, column) or "none"):
             if not is_large or np.nanmin(self.plain_times(table, column, unit)) <= self.duration:
                 return None
         elif not is_large:
+            fix = "If they are times since the start, give their `time_unit`"
+            # Seconds of the day look like dates, but would span many years.
+            if np.ptp(numbers[~np.isnan(numbers)]) > _MOST_SERIAL_DAYS and "date" not in words:
+                cause = f"the numbers in '{column}' may be a spreadsheet's dates, over many years"
+                raise InputError(cause, f'{fix}; if not, put "date" in the header', table.file)
             warn(
-                f"{table.file}: the numbers in '{column}' are read as a spreadsheet's dates. If "
-                "they are times since the start, give their `time_unit`."
+                f"{table.file}: the numbers in '{column}' are read as a spreadsheet's dates. {fix}."
             )
         self._serial[table] = stamps
         return stamps
@@ -161,8 +166,12 @@ class Context:
         fix = "Set `time_zone` at the top of the scenario"
         if table.options.time_zone:
             raise InputError("the file has a time zone, but `start_time` has none", fix, table.file)
-        self._file_zones.add(zone)
-        if zone == UTC or len(self._file_zones) > 1:
+        assert self.start is not None
+        self._file_offsets.add(utc_offset(self.start.replace(tzinfo=zone)))
+        if len(self._file_offsets) > 1:
+            cause = f"its times are in {zone}, another file's are not, and `start_time` has no zone"
+            raise InputError(cause, fix, table.file)
+        if zone == UTC:
             warn(f"{table.file}: the start is taken to be in {zone}, as its times are. {fix}.")
 
     def stamps(self, table: Table, columns: tuple[str, ...]) -> Timestamps | None:

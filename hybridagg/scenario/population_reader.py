@@ -76,6 +76,7 @@ def read_population(
 
 def _arrange(rows: Rows, table: Table) -> tuple[Integers, Floats]:
     """For each row of the population, its row in the table and its weight."""
+    table.refuse_summaries(rows.cells())
     for column, values in rows.cells().items():
         if len(empty := np.flatnonzero(np.isnan(values))):
             more = f", nor in {counted(len(empty) - 1, 'later row')}" * (len(empty) > 1)

@@ -36,7 +36,9 @@ def read_signal(
     else:
         with section.at(key):
             return Signal.constant(to_number(value, unit))
-    spec.only("steps", "ramp", "expression", "between", "extend", *SERIES_KEYS, *_COMMON_KEYS)
+    spec.only(
+        "steps", "ramp", "expression", "between", "extend", "max_gap", *SERIES_KEYS, *_COMMON_KEYS
+    )
     kind = one_of(spec, "steps", "ramp", "file", "expression")
     period = read_period(spec, context) or period
     if kind == "file":

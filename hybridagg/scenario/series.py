@@ -1,7 +1,6 @@
 """A series in a table: finding its times and values, and the rules for untidy ones."""
 
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -9,20 +8,33 @@ import numpy as np
 from hybridagg.arrays import Floats, Integers
 from hybridagg.errors import InputError, warn
 from hybridagg.files.documents import Section
+from hybridagg.files.header_words import header_words
+from hybridagg.files.headers import is_stamp
 from hybridagg.files.tables import Table
-from hybridagg.files.weather import is_weather_file
-from hybridagg.files.wording import counted, time_text
+from hybridagg.files.time_columns import role
+from hybridagg.files.weather import MAX_GAP_H, is_weather_file
+from hybridagg.files.wording import time_text
 from hybridagg.scenario.columns import column_values, ignored_columns, listing, named_column
 from hybridagg.scenario.context import FILE_KEYS, Context
+from hybridagg.scenario.gaps import check_gaps, spacing_of
 from hybridagg.scenario.keys import flag, length_of_time, where
 from hybridagg.scenario.mixed_series import check_one_series
 from hybridagg.scenario.signals import INSTANT
-from hybridagg.scenario.timing import find_times, series_times, usual_step, warn_of_unused
+from hybridagg.scenario.timing import check_unused_times, find_times, series_times, usual_step
 
 SERIES_KEYS = (*FILE_KEYS, "column", "time", "time_unit", "time_marks", "step", "ignore")
-_MISSING_CODES = (-99999, -9999.9, -9999, -9900, -999.9, -999, 999.9, 9999.9)
-_DOUBTFUL_CODES = (-99.9, -99, 999, 9999, 99999)
-"""People also write these for no limit."""
+_IDENTIFIERS = {"id", "no", "nr", "index", "code", "flag", "quality"}
+_REMARKS = {
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "remark",
+    "remarks",
+    "flag",
+    "quality",
+    "status",
+}
 
 
 @dataclass(frozen=True)
@@ -58,22 +70,24 @@ def read_series(
         times = series_times(spec, table, time_columns, context, repeating, events)
     elif spec.data.keys() & {"time", "time_unit", "time_marks"}:
         raise spec.error("step", "the rows have both a `step` and a `time`", "Keep one of them")
+    elif table.blank_row:
+        cause = "the row is empty, and with `step` each row's place gives its time"
+        fix = 'Set missing = [""] if empty rows are missing values, or missing = [] if they are not'
+        raise InputError(cause, fix, table.file, table.blank_row)
     else:
         times = np.arange(table.rows, dtype=np.float64)
         times *= length_of_time(spec, "step", context.hours_per_unit)
     column = _value_column(spec, table, name, time_columns)
     if as_written:
         unit = spec.text("unit", "") or table.unit(column)
-    values = _without_codes(spec, table, column, column_values(spec, table, column, unit))
+    values = column_values(spec, table, column, unit)
+    table.refuse_summaries([column], time_columns)
     timed = np.isfinite(times)
     if len(untimed := np.flatnonzero(~timed & ~np.isnan(values))):
         cause = f"the row has a value in '{column}' but no time"
         raise InputError(cause, "Give it one, or delete it", table.file, table.place(untimed[0]))
-    picked = (table.column(str(name)) for name in table.options.where or ())
-    check_one_series(
-        table, times, values, {column, *time_columns, *picked, *ignored_columns(spec, table)}
-    )
-    warn_of_unused(spec, table, time_columns, times, context)
+    check_one_series(table, times, values, {column, *time_columns, *_set_aside(spec, table)})
+    check_unused_times(spec, table, time_columns, times, context, is_log=events)
     return Series(table, times, values, column, unit)
 
 
@@ -81,30 +95,30 @@ def _value_column(spec: Section, table: Table, name: str, time_columns: tuple[st
     if "column" in spec.data:
         return named_column(spec, "column", table)
     others = [column for column in table.columns if column not in time_columns]
-    if (column := others[0] if len(others) == 1 else table.find(name)) is None:
+    if column := others[0] if len(others) == 1 else table.find(name):
+        return column
+    aside = _set_aside(spec, table)
+    others = [c for c in others if c not in aside and _may_hold_values(table, c)]
+    if len(others) != 1 or _IDENTIFIERS & set(header_words(others[0])):
         cause = f"it is not clear which column of {table.file} holds the values"
-        raise spec.error("column", cause, f'Add column = "..." with one of {listing(table)}')
-    return column
+        fix = f'Add column = "..." with one of {listing(others if others[1:] else table.columns)}'
+        raise spec.error("column", cause, fix)
+    return others[0]
 
 
-def _without_codes(spec: Section, table: Table, column: str, values: Floats) -> Floats:
-    """A code such as -999 stands for no value, if it lies far from all the other numbers."""
-    if "missing" in spec.data or not table.is_numeric(column):
-        return values
-    numbers = table.numbers(column)
-    is_code = np.isin(numbers, _MISSING_CODES + _DOUBTFUL_CODES)
-    if not is_code.any() or not len(others := np.abs(numbers[~is_code & np.isfinite(numbers)])):
-        return values
-    is_code &= np.abs(numbers) > 2 * others.max()
-    is_missing = is_code & np.isin(numbers, _MISSING_CODES)
-    for found, meaning in ((is_missing, "a missing value"), (is_code & ~is_missing, "a number")):
-        if found.any():
-            code = f"{numbers[found][0]:g}"
-            warn(
-                f"{table.file}: {table.place(found.argmax())}: {code} in '{column}' is taken for "
-                f"{meaning}. Set missing = [{code}] if it is a code, or missing = [] if it is not."
-            )
-    return np.where(is_missing, np.nan, values)
+def _may_hold_values(table: Table, column: str) -> bool:
+    """An empty column may be the one that is meant, unless it is for remarks."""
+    if table.first(column) is None:
+        return not _REMARKS & set(header_words(column))
+    return table.has_numbers(column) or (
+        role(table, column) is None and is_stamp(table.first(column))
+    )
+
+
+def _set_aside(spec: Section, table: Table) -> set[str]:
+    """The columns that `where` and `ignore` name."""
+    picked = {table.column(str(name)) for name in table.options.where or ()}
+    return picked | ignored_columns(spec, table)
 
 
 def tidy_series(
@@ -113,15 +127,16 @@ def tidy_series(
     """The knots that the run needs: in order, each time once, and none without a value."""
     rows = filled_rows(series, spec)
     times = series.times[rows]
-    step, regular = usual_step(series.times)
+    spacing = spacing_of(times, linear)
     if period is None:
-        _check_cover(spec, times[0], times[-1], step, context, linear)
+        step = max(spacing.step * spacing.is_regular, usual_step(series.times)[0])
+        _check_cover(spec, times[0], times[-1], step, context, linear, spacing.is_logged)
         first = times[max(int(times.searchsorted(context.begin + INSTANT, side="right")) - 1, 0)]
         last = times[min(int(times.searchsorted(context.duration - INSTANT)), len(times) - 1)]
         rows = rows[(times >= first) & (times <= last)]
     times, values = each_time_once(series, rows)
-    dated = context.start if period is None else None
-    _warn_of_gaps(series, spec, times, step if regular else np.inf, period, linear, dated)
+    empty = series.times[np.isnan(series.values)]
+    check_gaps(spec, series.table.file, times, empty, spacing, period, context)
     return times, values
 
 
@@ -151,7 +166,13 @@ def each_time_once(series: Series, rows: Integers) -> tuple[Floats, Floats]:
 
 
 def _check_cover(
-    spec: Section, first: float, last: float, step: float, context: Context, linear: bool
+    spec: Section,
+    first: float,
+    last: float,
+    step: float,
+    context: Context,
+    linear: bool,
+    is_logged: bool,
 ) -> None:
     extend, duration = flag(spec, "extend", False), context.duration
     late, early = first, duration - last
@@ -167,37 +188,12 @@ def _check_cover(
         warn(f"{where(spec)}{span}, so one value fills all of it. {fix}.")
     if extend:
         return
-    # A held value is a setting that stays until it is changed, so such a series may end early.
-    if max(late, early if linear or last < 0 else 0) > step + 1e-4:
+    # A list of settings may end early, as each holds until it is changed. A logged series may not.
+    may_end_early = not linear and last >= 0 and (not is_logged or early <= step + MAX_GAP_H)
+    if max(late, 0 if may_end_early else early) > step + 1e-4:
         fix = (
             "Check start_time, duration and the file's `time_zone`. If they are right, give a "
             "longer series, `repeat`, or extend = true to keep the first and last values"
         )
         raise spec.error("file", span, fix)
     warn(f"{where(spec)}{span}; its nearest value fills the rest. Add extend = true to accept it.")
-
-
-def _warn_of_gaps(
-    series: Series,
-    spec: Section,
-    times: Floats,
-    step: float,
-    period: float | None,
-    linear: bool,
-    start: datetime | None,
-) -> None:
-    edges = times if period is None else np.append(times, times[0] + period)
-    widths = np.diff(edges)
-    gaps = widths > 1.5 * step
-    empty = series.times[np.isnan(series.values)]
-    empty = empty[(empty > edges[0]) & (empty < edges[-1]) & ~np.isin(empty, edges)]
-    gaps[edges.searchsorted(empty) - 1] = True
-    if gaps.any():
-        longest = np.argmax(widths * gaps)
-        first, last = (time_text(time, start) for time in edges[longest : longest + 2])
-        bridge = "a straight line" if linear else "the value before it"
-        warn(
-            f"{where(spec)}{series.table.file} has {counted(gaps.sum(), 'gap')}; "
-            f"the longest is from {first} to {last}. "
-            f"A gap is bridged by {bridge}."
-        )

@@ -49,7 +49,7 @@ def find_times(spec: Section, table: Table, context: Context) -> tuple[str, ...]
     raise spec.error(
         "time",
         f"it is not clear which column of {table.file} holds the time, or in what unit",
-        f'Add time = "..." with one of {listing(table)} (and time_unit, if it holds plain '
+        f'Add time = "..." with one of {listing(table.columns)} (and time_unit, if it holds plain '
         'numbers), or step = "1 h" for evenly spaced rows',
     )
 
@@ -114,19 +114,16 @@ def _marks_end(
     step, regular = usual_step(hours)
     begins_late = 0 < step < 24 and abs(of_day[np.nanargmin(hours)] - step) < 1e-6
     is_end = reaches_24 and (numbered or (is_held and begins_late))
+    fix = 'Set time_marks = "end" if 1:00 stands for 0:00 to 1:00, or "start" if for 1:00 and after'
     if is_end:
-        is_doubtful = not is_held
-    elif numbered:
-        is_doubtful = np.nanmin(of_day) == 1
-    else:
-        is_doubtful = is_held and regular and begins_late and of_day[np.nanargmax(hours)] == 0
-    if is_doubtful:
-        warn(
-            f"{where(spec)}the times in {table.file} are taken to {_MARKS[is_end]} their "
-            'intervals, but may not. Set time_marks = "end" if 1:00 stands for 0:00 to 1:00, or '
-            '"start" if it stands for 1:00 and after.'
-        )
-    return is_end
+        if not is_held:
+            warn(f"{where(spec)}the hours 1 to 24 in {table.file} are taken as ends. {fix}.")
+        return True
+    ends_at_midnight = is_held and regular and begins_late and of_day[np.nanargmax(hours)] == 0
+    if np.nanmin(of_day) == 1 if numbered else ends_at_midnight:
+        cause = f"the times in {table.file} may start or end their intervals"
+        raise spec.error("time_marks", cause, fix)
+    return False
 
 
 def _lengths(ends: Floats) -> Floats:
@@ -150,10 +147,16 @@ def usual_step(times: Floats) -> tuple[float, bool]:
     return step, alike >= max(_REGULAR_SHARE * len(intervals), 3)
 
 
-def warn_of_unused(
-    section: Section, table: Table, columns: tuple[str, ...], times: Floats, context: Context
+def check_unused_times(
+    section: Section,
+    table: Table,
+    columns: tuple[str, ...],
+    times: Floats,
+    context: Context,
+    *,
+    is_log: bool,
 ) -> None:
-    """Speak up about dates, or times of day, that did not go into `times` and differ from them."""
+    """Look for dates, or times of day, that did not go into `times` and differ from them."""
     stamps = context.timestamps(table, columns, section.data.get("time_unit")) if columns else None
     is_dated = stamps is not None and stamps.dated
     if stamps and is_dated and (len(columns) > 1 or has_time_of_day(stamps)):
@@ -161,10 +164,12 @@ def warn_of_unused(
     skipped, kind = {*columns, *ignored_columns(section, table)}, "clock" if is_dated else "date"
     others = [c for c in table.columns if c not in skipped and role(table, c) == kind]
     if others and (is_dated or not any(_agrees(table, c, times, context) for c in others)):
-        warn(
-            f"{where(section)}the {'times of day' if is_dated else 'dates'} in '{others[0]}' are "
-            f'not used. List the column under `time`, or add ignore = ["{others[0]}"].'
-        )
+        cause = f"the {'times of day' if is_dated else 'dates'} in '{others[0]}' are not used"
+        fix = f'List the column under `time`, or add ignore = ["{others[0]}"]'
+        # Half of a timestamp would put every event at midnight, or every row on the first day.
+        if stamps and (is_log or not is_dated):
+            raise section.error("time", cause, fix)
+        warn(f"{where(section)}{cause}. {fix}.")
 
 
 def _agrees(table: Table, column: str, times: Floats, context: Context) -> bool:

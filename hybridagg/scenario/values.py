@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
-from hybridagg.errors import InputError, suggest, warn
+from hybridagg.errors import InputError, suggest
 from hybridagg.files.documents import Section
 from hybridagg.files.header_words import is_duration, side
 from hybridagg.files.quantities import is_quantity, to_number
@@ -26,8 +26,10 @@ from hybridagg.scenario.columns import (
     find_sources,
     ignored_columns,
     read_counts,
+    without_codes,
 )
 from hybridagg.scenario.context import Context
+from hybridagg.scenario.keys import flag
 from hybridagg.scenario.recipes import Recipe
 
 MOST_KEYS = 1000
@@ -186,8 +188,11 @@ def _helper_values(
         fix = "Remove it, and convert the numbers in the expression that reads them"
         raise source.spec.error("unit", "a helper has no declared unit to convert to", fix)
     column, header = source.column, table.header(source.column)
-    hours = table.durations(column)
-    if hours is not None and (is_duration(header) or (np.nanmax(hours) > 24 and not side(header))):
+    hours, is_stated = table.durations(column), "duration" in source.spec.data
+    seems_duration = hours is not None and (
+        is_duration(header) or (np.nanmax(hours) > 24 and not side(header))
+    )
+    if hours is not None and flag(source.spec, "duration", bool(seems_duration)):
         return hours / context.hours_per_unit
     columns: tuple[str, ...] = (column,)
     timed = {c for s in read if role(table, c := s.column) and not table.is_numeric(c)}
@@ -195,17 +200,16 @@ def _helper_values(
     if column in timed and (len(timed) > 1 or (context.start and "fold" not in section.data)):
         columns = joined(table, column, timed | ignored_columns(section, table))
     if (stamps := context.stamps(table, columns)) is None:
-        return table.numbers(column)
-    if (
-        not stamps.dated
-        and context.start
-        and context.start_clock
-        and len(timed) == 1
-        and not side(header)
-    ):
-        warn(
-            f"{table.file}: '{column}' is read as a time of day, and counts from the start. If it "
-            "is a duration, put that word in its name, or map it to a state or a parameter."
+        return without_codes(table, column)
+    is_clear = is_stated or stamps.dated or len(timed) != 1 or side(header)
+    is_arrival = isinstance(named := section.data.get("time"), str) and table.find(named) == column
+    if not (is_clear or is_arrival) and context.start and context.start_clock:
+        raise InputError(
+            "the cells may be times of day or durations",
+            f'Add _x = {{ column = "{column}", duration = true }} to [{section.place}.columns], '
+            "with false for times of day, and read _x in the expression",
+            table.file,
+            f"column '{column}'",
         )
     return context.hours_between(stamps) / context.hours_per_unit
 

@@ -117,7 +117,6 @@ def test_refusals(read, text, words):
         ("x,y\n1,2\n3,4\nTotal,6\n", "line 4.*total", [1, 3]),
         ("id,x\na,1\nSubtotal,1\nb,3\nSum,4\n\nSource: survey\n", "line 3 and 2 more", [1, 3]),
         ("x,y\n1,2\n3,4\nMean,3\n", "line 4", [1, 3]),
-        ("x\n1\n2\n3\n4\n10\n", "sum of the rows above", [1, 2, 3, 4, 10]),
         ("x\n1\n\n3\n", "line 3: empty", [1, 3]),
         ("y,x\n1,2\n3\n5,6\n", "line 3: fewer", [2, nan, 6]),
     ],

@@ -139,7 +139,7 @@ def test_a_site_is_needed_only_for_the_sun(tmp_path):
     assert "solar_irradiance" in weather.series and at(weather, "ghi", 1) == 500
     with pytest.raises(InputError, match="`latitude`, `longitude` and `utc_offset`"):
         weather.series["solar_irradiance"]
-    with pytest.warns(ResultWarning, match="below the horizon"):
+    with pytest.raises(InputError, match="below the horizon"):
         read_weather(path, None, 2, Site(40, 108, -7)).series["solar_irradiance"]
     with pytest.raises(InputError, match="latitude"):
         Site(latitude=108)

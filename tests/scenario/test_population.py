@@ -101,9 +101,9 @@ def test_faulty_tables_are_named(make, write, text, message):
 @pytest.mark.parametrize(
     ("column", "message"), [("area", "may be 'floor_area'"), ("setpoint", "is an input")]
 )
-def test_a_doubtful_column_draws_a_warning_until_it_is_ignored(make, column, message):
+def test_a_doubtful_column_is_refused_until_it_is_ignored(make, column, message):
     population = {"file": {"time_constant": [1], column: [70]}}
-    with pytest.warns(ResultWarning, match=message):
+    with pytest.raises(InputError, match=f"{message}.*ignore"):
         make(population=population)
     assert make(population={**population, "ignore": [column]}).population.count == 1
 

@@ -247,17 +247,11 @@ def test_a_daily_profile_numbered_to_24(seen):
         (METEO + rows("2025-07-20T{h}:00,{x}"), {}, "start is taken to be in UTC"),
         ("t (EST),x\n" + rows("2025-07-20 {h}:00,{x}", 13), {"zone": NEW_YORK}, "read as EST"),
         ("t,x\n" + rows("2025-07-21 {h}:00,{x}"), {"step": "1 h"}, "dates in 't' are not used"),
-        ("Date,Hour,x\n" + rows("2025-07-20,{h},{x}", 1), {"start": None}, "time_marks"),
-        (
-            "Time zone,Ship\n\nt,x\n" + rows("2025-07-20 {h}:00,{x}"),
-            {"zone": BERLIN},
-            "'Ship' is not known",
-        ),
         ("y,x\n" + rows("2025-07-20 {h}:00,0.5,{x}"), {}, "one name too few"),
         ("time_h,x\n0,1\n1,2\n1.2,-999\n2,3\n3,3\n", {}, "-999 in 'x' is taken for a missing|gap"),
-        ("time_h,x\n0,1\n1,2\n1.2,unavailable\n2,3\n3,3\n", {}, "1 gap"),
-        ("time_h,x\n0,1\n1,2\n1.2,off\n2,3\n3,3\n", {"missing": "off"}, "1 gap"),
-        ("time_h,x\n0,1\n1,2\n1.2,99.0\n2,3\n3,3\n", {"missing": [99]}, "1 gap"),
+        ("time_h,x\n0,1\n0.5,unavailable\n1,2\n2,3\n3.5,3\n", {}, "1 gap"),
+        ("time_h,x\n0,1\n0.5,off\n1,2\n2,3\n3.5,3\n", {"missing": "off"}, "1 gap"),
+        ("time_h,x\n0,1\n0.5,99.0\n1,2\n2,3\n3.5,3\n", {"missing": [99]}, "1 gap"),
         (
             METEO + rows("2025-07-20T{h}:00,{x}") + "\ntime,most\n2025-07-20,9\n",
             {"zone": "UTC"},
@@ -268,6 +262,37 @@ def test_a_daily_profile_numbered_to_24(seen):
 def test_a_doubt_is_spoken(seen, text, keys, words):
     with pytest.warns(ResultWarning, match=words):
         assert seen(text, **keys) == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "words", "settled"),
+    [
+        (
+            "Date,Hour,x\n" + rows("2025-07-20,{h},{x}", 1),
+            {"start": None},
+            "may start or end",
+            {"time_marks": "start"},
+        ),
+        (
+            "Time zone,Ship\n\nt,x\n" + rows("2025-07-20 {h}:00,{x}"),
+            {"zone": BERLIN},
+            "'Ship' is not known",
+            {"time_zone": BERLIN},
+        ),
+        ("time_h,x\n0,1\n1,2\n2,3\n3,3\n4,9999\n", {}, "may be a code", {"missing": [9999]}),
+        ("x\n1\n2\n\n3\n3\n", {"step": "1 h"}, "line 4: the row is empty", {"missing": []}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*empty, and left out")
+def test_a_doubt_that_changes_the_result_is_refused(seen, text, keys, words, settled):
+    with pytest.raises(InputError, match=f"{words}.*{next(iter(settled))}"):
+        seen(text, **keys)
+    assert seen(text, **keys | settled) == [1, 2, 3]
+
+
+def test_an_empty_row_may_be_a_missing_value(seen):
+    with pytest.warns(ResultWarning, match="1 gap"):
+        assert seen("x\n1\n\n3\n3\n", step="1 h", missing=[""]) == [1, 1, 3]
 
 
 SENSORS = (
@@ -444,5 +469,5 @@ def test_a_folded_log_is_on_the_scenarios_clock(log, header, cell):
 
 
 def test_a_log_speaks_of_times_that_it_does_not_use(log):
-    with pytest.warns(ResultWarning, match="times of day in 'Plugged' are not used"):
+    with pytest.raises(InputError, match="times of day in 'Plugged' are not used"):
         log("Date,Plugged\n2025-03-20,18:00\n", {"charge_time": 1, "slack": 0}, time="Date")
