@@ -96,17 +96,18 @@ def solve_once(
 
 
 def solve_particles(scenario: Scenario) -> Solution:
-    from hybridagg.particles.replicates import WeightedStepper, estimate, warn_above_tolerance
+    from hybridagg.particles import replicates
 
     started = time.perf_counter()
-    found = estimate(scenario)
-    details = {**found.details, "seconds": time.perf_counter() - started}
-    restart = partial(WeightedStepper, scenario, found.stepped_requests())
-    table, error = found.table, found.error
+    found = replicates.estimate(scenario)
+    details = {**replicates.details(found), "seconds": time.perf_counter() - started}
+    requests = replicates.stepped_requests(found)
+    restart = partial(replicates.WeightedStepper, scenario, requests, pace=found.pace)
+    table, error = found.table, found.stated_error
     limit = f"More than {found.particles:,} particles would pass the limit on work"
     given = scenario.solver.tolerance
     advice = "average runs with several seeds" if given else "give a tolerance to raise that limit"
-    warn_above_tolerance(scenario, error, f"{limit}. For less, {advice}")
+    replicates.warn_above_tolerance(scenario, error, f"{limit}. For less, {advice}")
     return Solution(scenario, PARTICLES, table, found.integrals, details, restart, error)
 
 

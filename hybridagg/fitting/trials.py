@@ -12,7 +12,8 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.fitting.meter import Readings
 from hybridagg.fitting.unknowns import Unknown
-from hybridagg.particles.replicates import batch, work
+from hybridagg.particles.estimate import work
+from hybridagg.particles.replicates import batch
 from hybridagg.particles.schedule import play
 from hybridagg.scenario.assumptions import warn_broken
 from hybridagg.scenario.portfolio import members, table_of

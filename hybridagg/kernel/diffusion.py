@@ -6,26 +6,33 @@ extremes have known laws. Drawing from them is exact for a steady drift and one 
 leaves an error of O(dt) in general.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations, groupby
 from math import inf
 from typing import NamedTuple
 
 from hybridagg.kernel import draws
 from hybridagg.kernel.crossings import MARGIN
-from hybridagg.kernel.equations import Equations
-from hybridagg.kernel.lanes import YES, Lane, any_of, dot, is_zero
-from hybridagg.kernel.particles import Particles
+from hybridagg.kernel.equations import ZERO, Equations
+from hybridagg.kernel.lanes import YES, Lane, any_of, dot, is_finite, is_zero
+from hybridagg.kernel.particles import Particles, Settings
 from hybridagg.kernel.point import Point
 from hybridagg.kernel.surfaces import Surface, Watched
 from hybridagg.kernel.taylor import Expansion
 
 CLEARANCE = 3.0
-"""A step keeps the second nearest barrier this many standard deviations away."""
-JUMP_RESOLUTION, SHORTEST_ACROSS = 0.01, 0.05 / 3600
-"""A step that may cross a jump in the equations lasts this share of the jump's time scale, or at
-least so many hours."""
+"""Of two barriers that interact, a step keeps the further this many standard deviations away."""
+JUMP_RESOLUTION = 0.01
+"""A step that may cross a jump in the equations lasts this share of the jump's time scale."""
+SHORTEST_ACROSS = 0.05 / 3600
+"""Hours. The shortest step across a jump."""
+SHORTEST_BETWEEN = 0.001 / 3600
+"""Hours. The shortest step between two barriers that face each other."""
 _MOST_SHORTENING = 64.0
+"""Of the usual step, near two barriers that do not face each other."""
+_GROWTH = 0.25
+"""A density that starts narrow changes fast, so a step is at most this share of the time so far."""
 _CURVED_PROJECTIONS = 4
 _MOST_BEND, _FURTHEST = 0.25, 6.0
 """In standard deviations of a level over a step."""
@@ -43,6 +50,16 @@ class _Barrier(NamedTuple):
     variance: Lane
     """Of the level, per hour."""
     normal: list[Lane]
+
+
+class _Obstacle(NamedTuple):
+    """A barrier or a wall, as far as it limits the step."""
+
+    time: Lane
+    """In which one standard deviation of the noise reaches it."""
+    towards: list[Lane]
+    """Its direction, in units of each state's noise."""
+    is_guard: bool
 
 
 @dataclass
@@ -74,6 +91,15 @@ class Diffusion:
                 distance = abs(point.value(s.level))
                 self._barriers.append(_Barrier(s, lanes, distance, variance, normal))
         self._walls = [wall for wall in eq.walls if not is_zero(self._sigma[wall.state])]
+        self._mirrors = {
+            low.state: (point.value(low.bound), point.value(high.bound))
+            for low, high in combinations(self._walls, 2)
+            if low.state == high.state
+            if eq.flow[low.state] is ZERO and not point.moves(eq.noise[low.state])
+        }
+        """The walls of each state that only diffuses between two. Its path is folded, exactly."""
+        self.lanes = any_of(sigma != 0 for sigma in self._sigma if not is_zero(sigma))
+        """Those that have noise now."""
 
     def _variance(self, normal: list[Lane], point: Point) -> Lane:
         """Per hour, of the level that has this gradient."""
@@ -81,28 +107,43 @@ class Diffusion:
         parts = [dot(self._xp, [pair]) for pair in zip(normal, sigma, strict=True)]
         return dot(self._xp, zip(parts, parts, strict=True))
 
-    def longest_step(self, usual: Lane) -> Lane:
+    def longest_step(self, settings: Settings, time: Lane) -> Lane:
         """The bridge knows of one barrier at a time, so no step may come near two."""
-        xp, point = self._xp, self._expansion.point
-        times = [
-            xp.where(b.lanes, b.distance * b.distance / b.variance, inf) for b in self._barriers
-        ]
-        for wall in self._walls:
-            room = point.value(self._eq.states[wall.state]) - point.value(wall.bound)
-            times.append(room * room / (self._sigma[wall.state] * self._sigma[wall.state]))
-        nearest = second = inf
-        for time in times:
-            nearest = xp.minimum(time, nearest)
-        for time in times:  # Barriers that coincide, such as a guard on a wall, count as one.
-            second = xp.minimum(xp.where(time > nearest, time, inf), second)
-        span = xp.minimum(xp.maximum(second / CLEARANCE**2, usual / _MOST_SHORTENING), usual)
-        for b in self._barriers:
-            if (lanes := self._shaping.get(b.surface.inequality)) is not None:
-                clear = b.distance * b.distance / (b.variance * CLEARANCE**2)
-                across = xp.maximum(JUMP_RESOLUTION / self._abruptness(b, usual), SHORTEST_ACROSS)
-                limit = xp.where(lanes & (b.variance > 0), xp.maximum(clear, across), inf)
-                span = xp.minimum(limit, span)
+        xp, usual = self._xp, settings.noise_step
+        young = xp.maximum(_GROWTH * settings.noise_scale * time, usual / _MOST_SHORTENING)
+        span = xp.minimum(xp.where(time < 0, inf, young), usual)
+        for a, b in combinations(self._obstacles(), 2):
+            alignment = dot(xp, zip(a.towards, b.towards, strict=True))
+            if (a.is_guard and b.is_guard) or not is_zero(alignment):
+                # Two that coincide, such as a guard on a wall, count as one.
+                same_way = xp.where((alignment > 0) & (a.time == b.time), inf, usual)
+                shortest = xp.where(alignment < 0, SHORTEST_BETWEEN, same_way / _MOST_SHORTENING)
+                clear = xp.maximum(a.time, b.time) / CLEARANCE**2
+                span = xp.minimum(xp.maximum(shortest, clear), span)
+        for barrier in self._barriers:
+            if (lanes := self._shaping.get(barrier.surface.inequality)) is not None:
+                clear = barrier.distance * barrier.distance / (barrier.variance * CLEARANCE**2)
+                resolved = JUMP_RESOLUTION * settings.noise_scale / self._abruptness(barrier, usual)
+                limit = xp.maximum(clear, xp.maximum(resolved, SHORTEST_ACROSS))
+                span = xp.minimum(xp.where(lanes & (barrier.variance > 0), limit, inf), span)
         return span
+
+    def _obstacles(self) -> Iterator[_Obstacle]:
+        xp, point, sigma = self._xp, self._expansion.point, self._sigma
+        for b in self._barriers:
+            time = xp.where(b.lanes, b.distance * b.distance / b.variance, inf)
+            parts = (dot(xp, [pair]) for pair in zip(b.normal, sigma, strict=True))
+            yield _Obstacle(time, [dot(xp, [(b.surface.sign, part)]) for part in parts], True)
+        for row, walls in groupby(self._walls, lambda wall: wall.state):
+            own = []
+            for wall in walls:
+                room = (point.value(self._eq.states[row]) - point.value(wall.bound)) / sigma[row]
+                own.append((xp.where(sigma[row] != 0, room * room, inf), wall.side * sigma[row]))
+            if row in self._mirrors:  # They do not limit each other, so only the nearer counts.
+                nearer = own[0][0] < own[1][0]
+                own = [tuple(xp.where(nearer, *pair) for pair in zip(*own, strict=True))]
+            for time, way in own:
+                yield _Obstacle(time, [way if k == row else 0.0 for k in range(len(sigma))], False)
 
     def _abruptness(self, b: _Barrier, usual: Lane) -> Lane:
         """One over the time scale of what jumps at a surface, from points on both sides of it.
@@ -140,10 +181,14 @@ class Diffusion:
         """The noise of the step, which ends early if it touches a guard; and the states then."""
         xp = self._xp
         step = Increment(span, self._wiener(p, lanes, span))
+        for row, (low, high) in self._mirrors.items():
+            turns = (p.states[row] + step.kick[row] - low) / (2.0 * (high - low))
+            folded = low + 2.0 * (high - low) * abs(turns - xp.call("floor", turns + 0.5))
+            step.kick[row] = xp.where(is_finite(folded), folded - p.states[row], step.kick[row])
         end = _End(path(step), lanes)
         if self._barriers:
             self._pass(p, step, end, path)
-        for wall in self._walls:
+        for wall in (wall for wall in self._walls if wall.state not in self._mirrors):
             # Skorokhod's reflection: push back by as far as the bridge went through the wall.
             row, sigma = wall.state, self._sigma[wall.state]
             first, last = wall.side * p.states[row], wall.side * end.states[row]

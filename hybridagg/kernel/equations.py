@@ -26,6 +26,8 @@ class Wall(NamedTuple):
     """-1 for a lower bound, 1 for an upper one."""
     reached: Expression
     """The condition that a state without noise is on it. Noise reflects instead."""
+    pressing: Expression
+    """The condition that the wall holds it back."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,14 @@ class Equations:
     """Of the Taylor series."""
     means: bool = False
     """Whether a row is the mean until the next one, and not the value at its instant."""
+    rough: bool = False
+    """Whether `sliding.py` has rewritten the equations."""
+    slides: tuple["Slide", ...] = ()
+    """The other fields read the symbols that these set."""
+
+    @property
+    def noisy(self) -> bool:
+        return any(sigma is not ZERO for sigma in self.noise)
 
     @property
     def total_rate(self) -> Expression:
@@ -75,6 +85,19 @@ class Jump(NamedTuple):
     target: int
     reset: tuple[tuple[int, Expression], ...]
     draws: tuple[tuple[Expression, "Draw"], ...]
+
+
+class Slide(NamedTuple):
+    """Surfaces at which the flow jumps. A particle slides along at most one of them at a time."""
+
+    surface: Expression
+    """A symbol for the number of that surface, from 1, or for 0."""
+    nearby: Expression
+    """The number of the surface that the particle is on."""
+    offsets: tuple[tuple[Expression, Expression], ...]
+    """Per state that the surfaces read, a symbol and its value: a tiny step across that surface."""
+    attracts: Expression
+    """The condition that the flow points at it from both sides."""
 
 
 class Draw(NamedTuple):
@@ -104,7 +127,7 @@ def write_equations(
                 reached = nodes.all_of(calm, nodes.apply(at, states[row], bound))
                 pressing = nodes.all_of(reached, nodes.apply(outward, free, ZERO))
                 flow[row] = nodes.choose((ZERO, pressing), (flow[row], sympy.true))
-                walls.append(Wall(row, bound, float(side), reached))
+                walls.append(Wall(row, bound, float(side), reached, pressing))
     transitions = list(enumerate(load.transitions))
     guards = tuple((i, _eligible(t)) for i, t in transitions if t.when is not None)
     rates = tuple(

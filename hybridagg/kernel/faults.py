@@ -71,8 +71,9 @@ def _too_many_steps(load: Load, firings: Floats, steps: float, mode: str, where:
     if firings.sum() < steps / 10:
         return InputError(
             f"The flow needs over {MOST_STEPS_A_SECOND:g} steps a second {where}",
-            "Replace a state that settles within milliseconds by its settled value, and look for "
-            "a division by nearly zero",
+            "Replace a state that settles within milliseconds, or that noise carries from wall to "
+            "wall in that time, by its mean. Look also for a division by nearly zero, and for "
+            "several jumps in the flow that hold a unit at once",
             load.file,
             f"modes.{mode}.flow",
         )

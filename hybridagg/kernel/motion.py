@@ -8,10 +8,11 @@ import sympy
 from hybridagg.kernel.crossings import Level, first_crossing
 from hybridagg.kernel.diffusion import Diffusion, Increment
 from hybridagg.kernel.equations import DWELL, HAZARD, ZERO, Equations
-from hybridagg.kernel.lanes import NO, YES, Lane, dot, horner, is_finite, is_zero
+from hybridagg.kernel.lanes import NO, YES, Lane, any_of, dot, horner, is_finite, is_zero
 from hybridagg.kernel.particles import Particles
 from hybridagg.kernel.point import Point
 from hybridagg.kernel.surfaces import Watcher, reach, surface
+from hybridagg.kernel.switching import confined
 from hybridagg.kernel.taylor import Expansion
 from hybridagg.load.system import Expression
 
@@ -21,6 +22,11 @@ SMALLEST_SCALE = 1e-4
 """The tolerance is relative to a value's size plus this."""
 _OVERSHOOT = 1000.0
 """Times the square of the tolerance. It saves a coarse run some of Newton's iterations."""
+_EARLY = 1e-4
+"""A share of a step that is larger than its overshoot."""
+_SETTLED = 1e-12
+"""A state this near to its equilibrium, relative to its size, stays where it is. Rounding would
+take it all the way, and so into a guard that it only approaches."""
 
 
 def accuracy(tolerance: float, noisy: bool) -> tuple[float, int]:
@@ -44,14 +50,13 @@ class Motion:
         for k in range(self._order):
             terms = [expansion.term(drift, k) for drift in self._drift.values()]
             for name, term in zip(self._drift, terms, strict=True):
+                term = term if k else self._xp.where(self._is_settled(name, term), 0.0, term)
                 expansion.series[name].append(dot(self._xp, [(term, 1 / (k + 1))]))
 
         watch = Watcher(expansion)
         conditions = [guard for _, guard in eq.guards] + [wall.reached for wall in eq.walls]
         if eq.rates:
             conditions += [sympy.Ge(HAZARD, ZERO, evaluate=False), eq.invalid_rate]
-        self._decisive = watch(conditions)
-        """What bounds a guard or is a wall, and does not only shape a formula."""
         formulas = [*self._drift.values(), *eq.outputs, *eq.noise, *eq.assumptions]
         self._watched = watch([*conditions, *formulas])
         ramps = {name: slope * time for name, slope in slopes.items()}
@@ -61,12 +66,19 @@ class Motion:
             if item.is_Relational
         ]
         shaping = watch([*self._drift.values(), *eq.noise])
-        self.noise = (
-            Diffusion(eq, expansion, self._surfaces, shaping)
-            if any(s is not ZERO for s in eq.noise)
-            else None
-        )
+        self.noise = Diffusion(eq, expansion, self._surfaces, shaping) if eq.noisy else None
         self._singular: Lane = NO
+        self._trends: dict[Expression, Lane] = {}
+
+    def _is_settled(self, state: Expression, flow: Lane) -> Lane:
+        """Whether a state is within _SETTLED of an equilibrium that it takes for ever to reach."""
+        point, slopes = self._expansion.point, self._expansion.slopes(self._drift[state])
+        if state not in slopes:
+            return NO
+        near = abs(flow) < (abs(point.value(state)) + SMALLEST_SCALE) * (-_SETTLED * slopes[state])
+        roots = (node for node in slopes if node.is_Pow and not node.exp.is_Integer)
+        # The zero of a root is reached in a finite time.
+        return near & ~any_of(point.value(root.base) < _SETTLED**0.5 for root in roots)
 
     def series(self, node: Expression) -> list[Lane]:
         """The polynomial of an expression, in the time since the step began."""
@@ -92,7 +104,7 @@ class Motion:
                 (
                     (xp.where(lanes, abs(expansion.term(node, k)), 0.0), 1.0 / scale)
                     for node, size, lanes in sizes
-                    for scale in [tolerance * (size + SMALLEST_SCALE)]
+                    for scale in [tolerance * (xp.where(lanes, size, 0.0) + SMALLEST_SCALE)]
                 ),
             )
             if not is_zero(excess):
@@ -117,15 +129,11 @@ class Motion:
         one, xp = 0x3FF << 52, self._xp
         return xp.from_bits((one + one // k) - (xp.bits(abs(value)) >> 32) * (2**32 // k))
 
-    def first_event(self, span: Lane, sliding: Lane, tolerance: Lane) -> Lane:
-        """The time to the first surface within `span`. Sliding lanes heed decisive ones only."""
+    def first_event(self, span: Lane, tolerance: Lane) -> Lane:
+        """The time to the first surface within `span`."""
         levels = []
         for index, s in enumerate(self._surfaces):
-            watched = self._decisive.get(s.inequality, NO)
-            if watched is not s.watched:
-                watched = watched | (s.watched & ~sliding)
-            if self.noise:
-                watched = watched & ~self.noise.diffusive[index]
+            watched = s.watched & ~self.noise.diffusive[index] if self.noise else s.watched
             curved = self._expansion.is_curved(s.level)
             levels.append(Level(self.series(s.level), s.sign, s.size, watched, curved))
         return first_crossing(self._xp, levels, span, _OVERSHOOT * tolerance * tolerance)
@@ -133,39 +141,67 @@ class Motion:
     def move(self, p: Particles, lanes: Lane, span: Lane) -> Lane:
         """Take the given lanes along. Returns the span, which noise may have cut short."""
         xp, eq = self._xp, self._eq
-        step = Increment(span, [0.0] * len(eq.states))
         if self.noise:
-            step, states = self.noise.increment(p, lanes, span, self._states)
+            step, states = self.noise.increment(p, lanes, span, self._heun)
+            span, effects = (
+                step.span,
+                self._effects([*eq.outputs, eq.total_rate], states, step.span),
+            )
+            for name, x in zip(eq.states, states, strict=True):
+                effects[name] = x - horner(xp, self.series(name), span)
+            self._trends = {
+                node: xp.where(lanes & (span > 0), effect / span, 0.0)
+                for node, effect in effects.items()
+                if not is_zero(effect)
+            }
         else:
-            states = self._states(step)
+            states = [horner(xp, self.series(x), span) for x in eq.states]
         states = [xp.where(lanes, new, old) for new, old in zip(states, p.states, strict=True)]
         p.travel = [
             t + abs(new - old) for t, new, old in zip(p.travel, states, p.states, strict=True)
         ]
         p.states = states
-        (hazard,) = self._ends([(self.series(HAZARD), eq.total_rate)], step)
-        p.hazard = xp.where(lanes, hazard, p.hazard) if eq.rates else p.hazard
-        rising = [
-            ([total, *(dot(xp, [(c, 1 / k)]) for k, c in enumerate(self.series(y), 1))], y)
-            for total, y in zip(p.integrals, eq.outputs, strict=True)
-        ]
-        ends = zip(self._ends(rising, step), p.integrals, strict=True)
-        p.integrals = [xp.where(lanes, new, old) for new, old in ends]
-        return step.span
+        if eq.rates:
+            more = dot(xp, [(self._trends.get(eq.total_rate, 0.0), 0.5 * span * span)])
+            p.hazard = xp.where(lanes, horner(xp, self.series(HAZARD), span) + more, p.hazard)
+        for row, (total, y) in enumerate(zip(p.integrals, eq.outputs, strict=True)):
+            rising = [total, *(dot(xp, [(c, 1 / k)]) for k, c in enumerate(self.path(y), 1))]
+            p.integrals[row] = xp.where(lanes, horner(xp, rising, span), total)
+        return span
 
-    def _states(self, step: Increment) -> list[Lane]:
-        ends = self._ends(((self.series(x), self._drift[x]) for x in self._eq.states), step)
-        return [end + kick for end, kick in zip(ends, step.kick, strict=True)]
+    def path(self, node: Expression) -> list[Lane]:
+        """The polynomial of a state or an output after `move`, with what the noise has added.
 
-    def _ends(self, paths: Iterable[tuple[list[Lane], Expression]], step: Increment) -> list[Lane]:
-        """Each polynomial at the end of the step, plus its drift's answer to the noise.
-
-        The answer is the Jacobian times the mean of the noise so far, as in Heun's method.
+        On average the effect of noise grows linearly in time, so it is spread evenly over the step.
         """
-        ends = []
-        for terms, drift in paths:
-            slopes = [self._expansion.slopes(drift).get(x, 0.0) for x in self._eq.states]
-            answer = dot(self._xp, zip(slopes, step.kick, strict=True))
-            end = horner(self._xp, terms, step.span)
-            ends.append(end if is_zero(answer) else end + 0.5 * step.span * answer)
-        return ends
+        value, slope, *rest = self.series(node)
+        return [value, slope + self._trends[node] if node in self._trends else slope, *rest]
+
+    def _heun(self, step: Increment) -> list[Lane]:
+        """The states after a kick, plus the trapezoid of the flow's answer to it."""
+        eq, pairs = self._eq, zip(self._eq.states, step.kick, strict=True)
+        kicked = [horner(self._xp, self.series(x), step.span) + kick for x, kick in pairs]
+        answers = self._effects(eq.flow, kicked, step.span)
+        return [
+            x + dot(self._xp, [(answers[flow], 0.5 * step.span)])
+            for x, flow in zip(kicked, eq.flow, strict=True)
+        ]
+
+    def _effects(
+        self, nodes: Iterable[Expression], states: list[Lane], span: Lane
+    ) -> dict[Expression, Lane]:
+        """Each expression at these states, less its value on the path without noise.
+
+        Both are taken just before the end, since a step may end just past a jump in a formula.
+        """
+        assert self.noise
+        xp, eq, series, span = self._xp, self._eq, self._expansion.series, span * (1 - _EARLY)
+        point, states = self._expansion.point, confined(eq, self._expansion.point, states)
+        moved = {name: horner(xp, series[name], span) for name in (DWELL, *eq.ramping)}
+        for name, x in zip(eq.states, states, strict=True):
+            moved[name] = x + _EARLY * (point.value(name) - x)
+        there, effects = point.but(moved), dict.fromkeys(nodes, 0.0)
+        for node in (node for node in effects if not node.free_symbols.isdisjoint(eq.states)):
+            effect = there.value(node) - horner(xp, self.series(node), span)
+            effects[node] = xp.where(self.noise.lanes & is_finite(effect), effect, 0.0)
+        return effects

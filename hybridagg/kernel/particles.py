@@ -83,6 +83,11 @@ class Settings(NamedTuple):
     """The numbers that hold for a whole call. A switch is on at 1."""
 
     noise_step: Lane = np.inf
+    """The longest step of a load with noise, in hours."""
+    noise_scale: Lane = 1.0
+    """A factor on the shorter steps that noise takes across a jump in the equations."""
+    past_rows: Lane = 0.0
+    """Whether a step with noise may pass rows, which are then interpolated."""
     soft: Lane = 0.0
     """Whether a particle stays at the beginning of the step that would pass the last segment's end.
     Its path then does not depend on where calls end. That step gives all the remaining rows."""

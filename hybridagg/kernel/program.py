@@ -69,10 +69,6 @@ class Program:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(vars(make_program(**state)))
 
-    @cached_property
-    def tallies(self) -> list[int]:
-        return self.load.tallies
-
     def run(
         self,
         particles: Particles,

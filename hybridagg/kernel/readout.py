@@ -55,9 +55,7 @@ class Readout:
         first, last = self._row(begin), self._row(end)
         if eq.means:
             first = xp.where(end > begin, xp.maximum(first - 1.0, 0.0), last)
-        outputs, states = (
-            [motion.series(node) for node in part] for part in (eq.outputs, eq.states)
-        )
+        outputs, states = ([motion.path(node) for node in part] for part in (eq.outputs, eq.states))
         for _ in xp.if_any(last > first):
             first, last = (xp.where(last > first, row, 0.0) for row in (first, last))
             in_mode = self._sums[len(eq.outputs)] + mode * s.stride
@@ -75,6 +73,8 @@ class Readout:
         """What a step's polynomial gives to a row: its value, or its part of the row's mean."""
         xp = self._xp
         if not self._eq.means:
+            if self._eq.noisy:  # A row may lie an instant before the step, where noise is no guide.
+                since = xp.maximum(since, 0.0)
             return lambda terms: horner(xp, list(map(rows.pick, terms)), since)
         length, span = rows.pick(self._settings.row_step), rows.pick(span)
         low, high = (xp.minimum(xp.maximum(own, 0.0), span) for own in (since, since + length))

@@ -13,7 +13,8 @@ from hybridagg.kernel.motion import Motion
 from hybridagg.kernel.particles import ANY, NONE, Particles, Settings
 from hybridagg.kernel.point import Point
 from hybridagg.kernel.readout import Readout
-from hybridagg.kernel.switching import choose, confine, fire
+from hybridagg.kernel.sliding import on_slide, slope_of
+from hybridagg.kernel.switching import choose, confined, fire
 from hybridagg.load.system import Expression
 from hybridagg.scenario.signals import INSTANT
 
@@ -21,8 +22,6 @@ ARRAYS = ("particles", "settings", "segments", "draws", "sums", "traces", "count
 """`counts` has the steps taken, and then the weight that each transition has moved."""
 MOST_STEPS_A_SECOND, MOST_EFFORT = 200.0, 2000.0
 """A particle that is MOST_EFFORT steps ahead of this pace is at fault: it would never be done."""
-SLIDING_STEP = 2 / 3600
-"""A flow that points at its own discontinuity from both sides is sampled this often."""
 _STALL = 1e-6
 _NUDGE = INSTANT / 10
 """Particles that go round in circles may lie exactly on two guards that face each other. An instant
@@ -41,6 +40,7 @@ class Segment:
         self._xp, self._eq, self.number = xp, eq, index + 1.0
         self._fixed = parameters | dict(zip(eq.inputs, rest[:inputs], strict=True))
         self.slopes = {name: rest[inputs + eq.inputs.index(name)] for name in eq.ramping}
+        self._fixed |= {slope_of(name): slope for name, slope in self.slopes.items()}
         self.chances = rest[2 * inputs :]
 
     def point(self, p: Particles, ago: float = 0.0) -> Point:
@@ -48,7 +48,10 @@ class Segment:
         for name, slope in self.slopes.items():
             moving[name] = self._fixed[name] + slope * (p.time - self.begin - ago)
         moving |= {DWELL: p.dwell, HAZARD: p.hazard}
-        return Point(self._xp, self._fixed | {MODE: p.mode}, moving)
+        point = Point(self._xp, self._fixed | {MODE: p.mode}, moving)
+        for slide in self._eq.slides:
+            point = on_slide(slide, point)
+        return point
 
 
 @dataclass
@@ -75,7 +78,7 @@ def _advance_block(xp: Lanes, eq: Equations, settings: Settings) -> None:
     fields = len(flatten(p))
     p = p.with_rows([xp.load(row) for row in range(fields)])
     parameters = {name: xp.load(row) for row, name in enumerate(eq.parameters, fields)}
-    confine(eq, Point(xp, parameters, {}), p)
+    p.states = confined(eq, Point(xp, parameters, {}), p.states)
     readout, progress = Readout(xp, eq, settings, p), _Progress()
     for _ in xp.while_any(lambda: progress.segment < settings.segments, p, progress):
         segment = Segment(xp, eq, progress.segment, parameters)
@@ -128,18 +131,18 @@ def _step(
     left = xp.maximum(segment.end - p.time, 0.0)
     soft = (settings.soft > 0) & (segment.number == settings.segments)
     planned = xp.minimum(motion.longest_step(settings.tolerance), xp.where(soft, inf, left))
-    planned = xp.minimum(xp.where(stuck, SLIDING_STEP, inf), planned)
-    if motion.noise:  # Rows are read from the series, which has no noise.
-        planned = xp.minimum(motion.noise.longest_step(settings.noise_step), planned)
-        planned = xp.minimum(readout.next_row(p.time) + 2 * _NUDGE - p.time, planned)
-    span = motion.first_event(xp.where(going & ~due, planned, 0.0), stuck, settings.tolerance)
+    if motion.noise:  # Only the ends of a step have the whole variance, so steps end at rows.
+        to_row = readout.next_row(p.time) + 2 * _NUDGE - p.time
+        planned = xp.minimum(motion.noise.longest_step(settings, p.time), planned)
+        planned = xp.minimum(xp.where(settings.past_rows > 0, inf, to_row), planned)
+    span = motion.first_event(xp.where(going & ~due, planned, 0.0), settings.tolerance)
     stalled = due | ((span < planned) & (span < _STALL))
     resting = going & (span > left + 0.8 * INSTANT)
     going = going & ~resting
     span = xp.where(going, xp.where(guarded & stuck & ~invalid, _NUDGE, span), 0.0)
 
     span = motion.move(p, going & (span > 0), span)
-    confine(eq, here, p)
+    p.states = confined(eq, here, p.states)
     held = zip(p.broken, map(here.value, eq.assumptions), strict=True)
     p.broken = [hours + xp.where(holds, 0.0, span) for hours, holds in held]
     arrived = going & ~due & (span >= left)

@@ -66,7 +66,7 @@ def fire(eq: Equations, here: Point, p: Particles, switch: Switch) -> None:
     for jump, fires in resets.items():
         for _ in xp.if_any(fires, p, switch):
             _reset(xp, jump, here, p, switch, fires)
-            confine(eq, here.but({}), p)
+            p.states = confined(eq, here.but({}), p.states)
 
 
 def _reset(xp: Lanes, jump: Jump, here: Point, p: Particles, switch: Switch, fires: Lane) -> None:
@@ -78,10 +78,10 @@ def _reset(xp: Lanes, jump: Jump, here: Point, p: Particles, switch: Switch, fir
     switch.failed = switch.failed | failed
 
 
-def confine(eq: Equations, here: Point, p: Particles) -> None:
-    """Bring states that are past a wall back to it."""
-    states = list(p.states)
+def confined(eq: Equations, here: Point, states: Sequence[Lane]) -> list[Lane]:
+    """The states, with those that are past a wall brought back to it."""
+    states = list(states)
     for wall in eq.walls:
         nearer = here.xp.minimum if wall.side > 0 else here.xp.maximum
         states[wall.state] = nearer(here.value(wall.bound), states[wall.state])
-    p.states = states
+    return states

@@ -23,6 +23,7 @@ from hybridagg.particles.replicates import (
     MOST_STEPPED,
     SMALLEST_BATCH,
     WeightedStepper,
+    details,
     estimate,
     warn_above_tolerance,
 )
@@ -142,7 +143,7 @@ def _member_of_particles(placed: Placement, scenario: Scenario) -> _Member:
     """As many particles as the population needs by itself. Buses that sense apart share them."""
     found = estimate(scenario, for_stepper=True)
     restart = partial(WeightedStepper, scenario, found.requests)
-    solution, stepper = Solution(scenario, PARTICLES, {}, {}, found.details), restart()
+    solution, stepper = Solution(scenario, PARTICLES, {}, {}, details(found)), restart()
     if not placed.senses:
         alone = record(placed, scenario, stepper)
         return _Member(alone, alone, replace(solution, restart=restart))

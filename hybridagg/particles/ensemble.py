@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from hybridagg.kernel.equations import ZERO
 from hybridagg.kernel.lanes import flatten
 from hybridagg.kernel.particles import LONG_AGO, NONE, Particles, Settings
 from hybridagg.kernel.program import Program, Totals, make_program
+from hybridagg.kernel.sliding import is_rough, with_sliding
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression, Load
 from hybridagg.particles.time_scales import MINUTE, noise_step
@@ -25,7 +26,21 @@ from hybridagg.scenario.signals import INSTANT
 _SAMPLED = 256
 
 
-@dataclass(frozen=True, eq=False)
+class Pace(NamedTuple):
+    """How long the steps of a load with noise are."""
+
+    scale: float = 1.0
+    """A factor on every step."""
+    longest: float = MINUTE
+    """Hours, before that factor."""
+    past_rows: bool = False
+    """Whether steps pass rows, and do not end at each."""
+
+
+USUAL_PACE = Pace()
+
+
+@dataclass(eq=False)
 class Ensemble:
     """The arrays of `particles` change in place as it runs."""
 
@@ -34,6 +49,7 @@ class Ensemble:
     parameters: Mapping[str, Values]
     on_cycles: bool = False
     """Whether every particle is at a uniform phase of a limit cycle, or at rest."""
+    pace: Pace = USUAL_PACE
 
     def __len__(self) -> int:
         return len(self.particles)
@@ -92,14 +108,20 @@ class Ensemble:
         **options: float,
     ) -> Totals:
         """Go through the segments. The options are those of the kernel's `Settings`."""
-        settings = Settings(**{"noise_step": MINUTE, **options})
+        scale, longest, past_rows = self.pace
+        settings = Settings(longest, scale, past_rows)._replace(**options)
         if self.load.noisy:
             names = [given.name for given in self.load.inputs]
             sample, some = self.spread(), segments[:: len(segments) // 16 + 1, 2:]
             points = (sample.values(dict(zip(names, row, strict=False))) for row in some)
             step = min(noise_step(self.load, values, settings.noise_step) for values in points)
-            settings = settings._replace(noise_step=step)
+            settings = settings._replace(noise_step=step * scale)
+        before = self.particles.copy() if is_rough(self.program.equations) else None
         totals = self.program.run(self.particles, self.parameters, segments, settings, update)
+        if before is not None and self.particles.fault.any():
+            self.particles.put(slice(None), before)
+            self.program = replace(self.program, equations=with_sliding(self.program.equations))
+            totals = self.program.run(self.particles, self.parameters, segments, settings, update)
         faults.check(self.program, self.particles, self.parameters, segments, settings)
         return totals
 
@@ -129,9 +151,9 @@ def join(scenario: Scenario, parts: Sequence[Ensemble]) -> Ensemble:
     fields = zip(*(flatten(part.particles) for part in parts), strict=True)
     particles = parts[0].particles.with_rows(list(map(np.concatenate, fields)))
     parameters = join_rows([part.parameters for part in parts], list(map(len, parts)))
-    return Ensemble(
-        _program(scenario, parameters, parts[0].program.tolerance), particles, parameters
-    )
+    program = _program(scenario, parameters, parts[0].program.tolerance)
+    on_cycles = all(part.on_cycles for part in parts)
+    return Ensemble(program, particles, parameters, on_cycles, parts[0].pace)
 
 
 def _program(scenario: Scenario, parameters: Mapping[str, Values], tolerance: float) -> Program:

@@ -1,4 +1,4 @@
-"""A batch of weighted, stratified particles, in two independent replicates.
+"""Weighted, evenly spread particles for a population or for arrivals, in two replicates.
 
 Units that are listed, in a table or a log, each get pairs of particles. Units that are drawn from
 distributions are represented by points that are spread evenly over those distributions.
@@ -6,17 +6,18 @@ distributions are represented by points that are spread evenly over those distri
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers
 from hybridagg.kernel.particles import FIRST_ARRIVING, GROUPS
-from hybridagg.particles.carrying import carry_in
-from hybridagg.particles.ensemble import Ensemble, join, make_ensemble
+from hybridagg.particles.ensemble import Ensemble, Pace, join, make_ensemble
 from hybridagg.particles.rows import RowSampler
 from hybridagg.particles.steady import has_cycles, steady_start
-from hybridagg.scenario.arrivals import CountedArrivals, LoggedArrivals, RateArrivals
+from hybridagg.particles.strata import Stratum
+from hybridagg.scenario.arrivals import Arrivals, CountedArrivals, LoggedArrivals, RateArrivals
 from hybridagg.scenario.population import (
     FEWEST_SAMPLED,
     Population,
@@ -37,6 +38,8 @@ _TURNS = ((5**0.5 - 1) / 2, 2**0.5 - 1)
 """The two particles of a pair are shifted by multiples of different numbers. With the same, their
 errors would differ by a random phase alone, and might cancel in the estimate."""
 _BISECTIONS = 52
+
+Source = Population | Arrivals
 _samplers = WeakKeyDictionary[object, RowSampler]()
 
 
@@ -52,17 +55,23 @@ def table_rows(scenario: Scenario) -> int:
     return population.rows if population and population.weight is not None else 0
 
 
-def draw_batch(scenario: Scenario, size: int, rng: np.random.Generator) -> Ensemble:
-    """About `size` particles for the population, and as many for the arrivals, at time 0."""
-    cohorts = []
-    if population := scenario.population:
-        cohorts.append(_population(scenario, population, size, rng))
-    if isinstance(arrivals := scenario.arrivals, LoggedArrivals):
-        cohorts.append(_logged(scenario, arrivals, size, rng))
-    elif isinstance(arrivals, RateArrivals | CountedArrivals):
-        groups = range(FIRST_ARRIVING, GROUPS)
-        cohorts += [_arriving(scenario, arrivals, size // 2, group, rng) for group in groups]
-    return carry_in(scenario, join(scenario, cohorts))
+class Chance(NamedTuple):
+    """Where a cohort's random numbers come from, and how its noise is stepped."""
+
+    rng: np.random.Generator
+    stratum: Stratum
+    pace: Pace
+
+
+def draw_cohort(scenario: Scenario, source: Source, size: int, chance: Chance) -> Ensemble:
+    """About `size` particles from one stratum, which together weigh as all the units do."""
+    if isinstance(source, Population):
+        return _population(scenario, source, size, chance)
+    if isinstance(source, LoggedArrivals):
+        return _logged(scenario, source, size, chance)
+    assert isinstance(source, RateArrivals | CountedArrivals)
+    groups = range(FIRST_ARRIVING, GROUPS)
+    return join(scenario, [_arriving(scenario, source, size // 2, g, chance) for g in groups])
 
 
 @dataclass(frozen=True)
@@ -125,9 +134,8 @@ def _two_samples(units: int, copies: int, paired: bool) -> _Layout:
     return _Layout(np.full(2 * units, copies), paired, np.repeat([0, 1], units))
 
 
-def _population(
-    scenario: Scenario, population: Population, size: int, rng: np.random.Generator
-) -> Ensemble:
+def _population(scenario: Scenario, population: Population, size: int, chance: Chance) -> Ensemble:
+    rng, stratum, pace = chance
     load, start, inputs = scenario.load, scenario.start, scenario.inputs_at(0.0)
     recipe, drawn = population.recipe, len(population.recipe.drawn)
     shares = None
@@ -135,6 +143,7 @@ def _population(
         phases = 2 if start is None and has_cycles(load) else 1  # A cycle is costly to find.
         count, first = -(-size // (2 * phases)), start.dimension if start else 0
         both = np.hstack([stratified_shares(rng, first + drawn, count) for _ in range(2)])
+        both = stratum.squeeze(both)
         weight, shares = np.full(2 * count, population.count / (2 * count)), both[:first]
         units = Units(weight, parameters_from(load, recipe.evaluate({}, both[first:])))
         layout = _two_samples(count, phases, False)
@@ -150,13 +159,14 @@ def _population(
     else:
         units = join_units(list(population.batches(None if drawn else 1)))
         units = units.take(units.weight > 0)
-        layout = _listed(units.weight, size if _leaves_to_chance(scenario) else 0)
+        layout = _listed(units.weight, size if leaves_to_chance(scenario) else 0)
     order = np.arange(len(units))
     if start is None:
         units = replace(units, states=typical_states(load, units, inputs))
-        return _steady(make_ensemble(scenario, units, 0, STEP_TOLERANCE), inputs, layout, rng)
+        typical = replace(make_ensemble(scenario, units, 0, STEP_TOLERANCE), pace=pace)
+        return _steady(typical, inputs, layout, rng)
     units = units.take(layout.expand(order)[0])
-    shares = layout.shares(rng, start.dimension) if shares is None else shares
+    shares = stratum.squeeze(layout.shares(rng, start.dimension)) if shares is None else shares
     modes, states = start.place(units.parameters, inputs, shares)
     ensemble = make_ensemble(scenario, replace(units, states=states), modes, STEP_TOLERANCE)
     ensemble.seed(rng)
@@ -184,7 +194,7 @@ def _steady(
     return layout.label(steady_start(units, inputs, copy, rng), order, 0)
 
 
-def _leaves_to_chance(scenario: Scenario) -> bool:
+def leaves_to_chance(scenario: Scenario) -> bool:
     """Whether two copies of a listed unit can differ."""
     load, start, arrivals = scenario.load, scenario.start, scenario.arrivals
     chances = (given.probabilities for given in scenario.commands.values())
@@ -197,16 +207,16 @@ def _leaves_to_chance(scenario: Scenario) -> bool:
     )
 
 
-def _logged(
-    scenario: Scenario, log: LoggedArrivals, size: int, rng: np.random.Generator
-) -> Ensemble:
+def _logged(scenario: Scenario, log: LoggedArrivals, size: int, chance: Chance) -> Ensemble:
+    rng, stratum, _ = chance
     rows, weight = np.arange(len(log.time)), log.weight
-    layout = _listed(weight, size if _leaves_to_chance(scenario) else 0)
+    layout = _listed(weight, size if leaves_to_chance(scenario) else 0)
     if len(rows) > MOST_LOGGED:
         rows, weight = _sampler(log).sample(-(-size // 4), rng)
         layout = _two_samples(len(rows) // 2, 1, True)
     order = np.arange(len(rows))
-    unit, shares = layout.expand(order)[0], layout.shares(rng, len(log.recipe.drawn))
+    unit = layout.expand(order)[0]
+    shares = stratum.squeeze(layout.shares(rng, len(log.recipe.drawn)))
     units = log.units(weight[unit], shares, {n: c[rows[unit]] for n, c in log.columns.items()})
     units = replace(units, time=log.time[rows[unit]])
     ensemble = make_ensemble(scenario, units, log.mode, STEP_TOLERANCE)
@@ -219,12 +229,13 @@ def _arriving(
     arrivals: RateArrivals | CountedArrivals,
     size: int,
     group: int,
-    rng: np.random.Generator,
+    chance: Chance,
 ) -> Ensemble:
     """One replicate. Each particle stands for a stratum of the arrivals in order of time.
 
     Strata also end at the rows, so that each row has exactly the expected number of units.
     """
+    rng, stratum, _ = chance
     times = scenario.times[:: len(scenario.times) // (16 * size) + 1]
     times = np.union1d(times, [arrivals.earliest, scenario.duration])
     at_rows = np.maximum.accumulate(arrivals.arrived(times))
@@ -236,7 +247,8 @@ def _arriving(
     for _ in range(_BISECTIONS):
         late = arrivals.arrived(middle := (low + high) / 2) >= wanted
         low, high = np.where(late, low, middle), np.where(late, middle, high)
-    units = arrivals.units(weight / 2, stratified_shares(rng, len(arrivals.recipe.drawn), len(row)))
+    shares = stratum.squeeze(stratified_shares(rng, len(arrivals.recipe.drawn), len(row)))
+    units = arrivals.units(weight / 2, shares)
     # A jump counts from an instant before its time.
     units = replace(units, time=np.minimum(high + INSTANT, times[row]))
     ensemble = make_ensemble(scenario, units, arrivals.mode, STEP_TOLERANCE)

@@ -17,6 +17,7 @@ from hybridagg.errors import warn
 from hybridagg.kernel.equations import DWELL, MODE
 from hybridagg.kernel.particles import ANY, NONE
 from hybridagg.kernel.program import Totals
+from hybridagg.load.accumulators import accumulators
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Load
 from hybridagg.particles.ensemble import Ensemble
@@ -71,7 +72,7 @@ def steady_start(
                 )
             ensemble.particles.put(restless, part.particles)
     p = ensemble.particles
-    for row in units.program.tallies:
+    for row in accumulators(load):
         p.states[row][:] = typical.states[row][rows]
     for values in (p.time, p.stalls, p.effort, *p.integrals, *p.broken):
         values[:] = 0
@@ -92,8 +93,8 @@ def _run_for(
 
 def _lasting(ensemble: Ensemble, rows: list[Floats]) -> list[Floats]:
     """One row for each state, without those of the states that only count something up."""
-    tallies = ensemble.program.tallies
-    return [row for index, row in enumerate(rows) if index not in tallies]
+    counting = accumulators(ensemble.load)
+    return [row for index, row in enumerate(rows) if index not in counting]
 
 
 @dataclass
@@ -210,7 +211,7 @@ def _mix(
             or (steady and elapsed >= needed)
         ):
             if coarse < 1:
-                run(elapsed * (1 / coarse - 1))
+                run(elapsed * (1 / coarse - 1), noise_step=MINUTE)
             return steady
         stage = min(2 * stage, max(needed - elapsed, stage / 2)) if steady else 2 * stage
         done = coarse * elapsed / max(needed, elapsed + stage)

@@ -19,6 +19,11 @@ class Recipe:
         return [name for name, step in self.steps.items() if not isinstance(step, float | Kernel)]
 
     @property
+    def laws(self) -> list[Distribution]:
+        """Those of the names that are drawn."""
+        return [step for step in self.steps.values() if not isinstance(step, float | Kernel)]
+
+    @property
     def random(self) -> set[str]:
         """The names that are drawn, or calculated from a draw."""
         names = set(self.drawn)

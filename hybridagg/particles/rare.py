@@ -1,0 +1,83 @@
+"""Rare transitions: a stratum for the first firing, and the error from modes that few reach."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hybridagg.arrays import Floats
+from hybridagg.kernel.particles import GROUPS
+from hybridagg.particles.ensemble import Ensemble, join
+from hybridagg.particles.schedule import play
+from hybridagg.results.scores import main_column
+from hybridagg.scenario.sampling import stratified_shares
+from hybridagg.scenario.scenario import Scenario
+
+RARE_HAZARD = 0.03
+"""Rates are rare if their integral over the run is below this."""
+FEW = 25
+"""With fewer particles in a mode, replicates may agree on it by chance."""
+PILOT = 16
+"""The particles of a trial run."""
+
+
+def split_by_hazard(scenario: Scenario, ensemble: Ensemble, rng: np.random.Generator) -> Ensemble:
+    """Where rates are rare, each particle gives a little of its weight to a twin that may fire.
+
+    A particle first fires when the integral of its rate reaches an exponential draw. The twin has
+    a draw below a limit, and the particle one above it.
+    """
+    if not (ensemble.program.equations.rates and len(ensemble)):
+        return ensemble
+    pilot = ensemble.spread(PILOT)
+    pilot.particles.hazard[:] = -1
+    play(scenario, pilot)
+    if not 0 < (hazard := abs(pilot.particles.hazard + 1).max()) < RARE_HAZARD:
+        return ensemble
+    twin, chance = replace(ensemble.copy(), on_cycles=False), -np.expm1(-2 * hazard)
+    twin.seed(rng)
+    p, q = ensemble.particles, twin.particles
+    for own in (np.flatnonzero(q.group == group) for group in range(GROUPS)):
+        q.hazard[rng.permutation(own)] = np.log1p(-chance * stratified_shares(rng, 1, len(own))[0])
+    q.weight, q.paired[:] = chance * p.weight, 0
+    p.weight, p.hazard = p.weight - q.weight, p.hazard - 2 * hazard
+    return join(scenario, [ensemble, twin])
+
+
+def visitors(ensemble: Ensemble) -> Floats:
+    """Per mode, the particles that are in it or that left it by their last transition."""
+    p, load = ensemble.particles, ensemble.load
+    sources = np.array([t.source for t in load.transitions], np.int64)
+    modes = np.append(p.mode.astype(np.int64), sources[p.last[p.last >= 0].astype(np.int64)])
+    return np.bincount(modes, minlength=len(load.modes)).astype(float)
+
+
+def mode_outputs(scenario: Scenario, ensemble: Ensemble) -> Floats:
+    """The main column of a typical unit, were it in each mode: of shape (modes, instants)."""
+    load, sample = scenario.load, ensemble.spread()
+    if main_column(load) not in load.outputs or not len(sample):
+        return np.eye(len(load.modes), 1)
+    formulas = [mode.outputs[load.outputs.index(main_column(load))] for mode in load.modes]
+    instants = map(scenario.inputs_at, np.linspace(0, scenario.duration, 5))
+    values = np.nan_to_num([sample.evaluate(formulas, inputs) for inputs in instants], posinf=0)
+    return np.asarray(np.average(values, axis=2, weights=sample.particles.weight + 1e-300).T)
+
+
+def unseen(scenario: Scenario, units: Floats, seen: Floats, outputs: Floats, size: int) -> float:
+    """What the main column may lack because few of `size` particles, or none, reached some mode.
+
+    `units` and `seen` have the most units and the particles in each mode. A count of k particles is
+    uncertain by √(k + 1), as in a Poisson process.
+    """
+    load = scenario.load
+    seen = np.maximum(seen, size * units / (units.sum() or 1))
+    possible = [t for t in load.transitions if t.command in (None, *scenario.commands)]
+    ways = [t for t in possible if seen[t.target] < FEW]
+    doubt = 0.0
+    for source in np.flatnonzero(seen >= FEW):
+        reached = {int(source)}
+        for _ in load.modes:
+            reached |= {t.target for t in ways if t.source in reached}
+        for mode in reached:
+            change = abs(outputs[mode] - outputs[source]).max()
+            doubt = max(doubt, change * units[source] / size * np.sqrt(seen[mode] + 1))
+    return float(doubt)
