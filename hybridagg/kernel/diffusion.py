@@ -180,7 +180,7 @@ class Diffusion:
     ) -> tuple[Increment, list[Lane]]:
         """The noise of the step, which ends early if it touches a guard; and the states then."""
         xp = self._xp
-        step = Increment(span, self._wiener(p, lanes, span))
+        step = Increment(span, self._milstein(p, lanes, span))
         for row, (low, high) in self._mirrors.items():
             turns = (p.states[row] + step.kick[row] - low) / (2.0 * (high - low))
             folded = low + 2.0 * (high - low) * abs(turns - xp.call("floor", turns + 0.5))
@@ -200,6 +200,22 @@ class Diffusion:
             push = xp.where(end.free & (sigma != 0), xp.maximum(through, 0.0), 0.0)
             end.states[row] = end.states[row] - wall.side * push
         return step, end.states
+
+    def _milstein(self, p: Particles, lanes: Lane, span: Lane) -> list[Lane]:
+        """Each state's kick, with σ taken at the middle of the step, and Milstein's term."""
+        xp, expansion, root, kicks = self._xp, self._expansion, self._xp.call("sqrt", span), []
+        for state, noise, sigma in zip(self._eq.states, self._eq.noise, self._sigma, strict=True):
+            if is_zero(sigma):
+                kicks.append(sigma)
+                continue
+            wiener, slope = (
+                root * draws.normal(xp, p, lanes),
+                expansion.slopes(noise).get(state, 0.0),
+            )
+            middle = sigma + dot(xp, [(expansion.term(noise, 1), 0.5 * span)])
+            terms = (middle, wiener), (slope, 0.5 * sigma * (wiener * wiener - span))
+            kicks.append(dot(xp, terms))
+        return kicks
 
     def _wiener(self, p: Particles, lanes: Lane, time: Lane) -> list[Lane]:
         root = self._xp.call("sqrt", time)

@@ -94,8 +94,12 @@ class Slide(NamedTuple):
     """A symbol for the number of that surface, from 1, or for 0."""
     nearby: Expression
     """The number of the surface that the particle is on."""
-    offsets: tuple[tuple[Expression, Expression], ...]
-    """Per state that the surfaces read, a symbol and its value: a tiny step across that surface."""
+    level: Expression
+    width: Expression
+    """Of the band in which the level counts as zero."""
+    across: tuple[tuple[int, Expression, Expression], ...]
+    """Per state that the surfaces read: its index, the symbol for its offset to either side, and
+    its change that raises the level by 1."""
     attracts: Expression
     """The condition that the flow points at it from both sides."""
 

@@ -14,6 +14,7 @@ from functools import cache, lru_cache
 import sympy
 
 from hybridagg.kernel.equations import ZERO, Equations, Slide
+from hybridagg.kernel.lanes import Lane
 from hybridagg.kernel.point import Point
 from hybridagg.load import nodes
 from hybridagg.load.calculus import STEPS, derivative
@@ -38,10 +39,20 @@ def on_slide(slide: Slide, point: Point) -> Point:
     """The point with the slide's symbols set. They are zero for a particle that does not slide."""
     found = {slide.surface: point.value(slide.nearby)}
     numbered = point.but(found)
-    found |= {name: numbered.value(offset) for name, offset in slide.offsets}
+    width = numbered.value(slide.width)
+    found |= {offset: width * numbered.value(step) for _, offset, step in slide.across}
     slides = (found[slide.surface] > 0) & point.but(found).value(slide.attracts)
     fixed = {name: point.xp.where(slides, value, 0.0) for name, value in found.items()}
     return Point(point.xp, {**point.fixed, **fixed}, point.moving)
+
+
+def back_on_slides(eq: Equations, point: Point) -> list[Lane]:
+    """The states after a step of Newton's method, since truncation leaves a curved surface."""
+    states = [point.value(x) for x in eq.states]
+    for slide in eq.slides:
+        for row, _, step in slide.across:
+            states[row] = states[row] - point.value(slide.level) * point.value(step)
+    return states
 
 
 @lru_cache(64)
@@ -170,7 +181,9 @@ def _sliding(eq: Equations, levels: Sequence[Expression]) -> Equations:
     slide = Slide(
         surface,
         nodes.choose(*zip(numbers, within, strict=True), (ZERO, sympy.true)),
-        tuple((offsets[x], chosen(step[x] for step in steps)) for x in read),
+        chosen(levels),
+        chosen(widths),
+        tuple((eq.states.index(x), offsets[x], chosen(step[x] for step in steps)) for x in read),
         nodes.all_of(nodes.apply(sympy.Lt, falling, ZERO), nodes.apply(sympy.Gt, rising, ZERO)),
     )
     return replace(_rewritten(eq, mixed), slides=(*eq.slides, slide))
@@ -179,9 +192,9 @@ def _sliding(eq: Equations, levels: Sequence[Expression]) -> Equations:
 def _band(
     normal: Mapping[Expression, Expression], states: Sequence[Expression]
 ) -> tuple[Expression, dict[Expression, Expression]]:
-    """The band's width in the level, and the step along the normal that changes it by so much."""
+    """The band's width in the level, and the step along the normal that raises it by 1."""
     sizes = (nodes.add(nodes.apply(sympy.Abs, x), nodes.number(1e-2)) for x in states)
     slopes = (nodes.apply(sympy.Abs, normal[x]) for x in states)
     width = nodes.multiply(nodes.number(BAND), nodes.add(*map(nodes.multiply, slopes, sizes)))
     length = nodes.add(*(nodes.multiply(normal[x], normal[x]) for x in states))
-    return width, {x: nodes.divide(nodes.multiply(width, normal[x]), length) for x in states}
+    return width, {x: nodes.divide(normal[x], length) for x in states}

@@ -13,7 +13,7 @@ from hybridagg.kernel.motion import Motion
 from hybridagg.kernel.particles import ANY, NONE, Particles, Settings
 from hybridagg.kernel.point import Point
 from hybridagg.kernel.readout import Readout
-from hybridagg.kernel.sliding import on_slide, slope_of
+from hybridagg.kernel.sliding import back_on_slides, on_slide, slope_of
 from hybridagg.kernel.switching import choose, confined, fire
 from hybridagg.load.system import Expression
 from hybridagg.scenario.signals import INSTANT
@@ -23,6 +23,7 @@ ARRAYS = ("particles", "settings", "segments", "draws", "sums", "traces", "count
 MOST_STEPS_A_SECOND, MOST_EFFORT = 200.0, 2000.0
 """A particle that is MOST_EFFORT steps ahead of this pace is at fault: it would never be done."""
 _STALL = 1e-6
+_PROJECTIONS = 2
 _NUDGE = INSTANT / 10
 """Particles that go round in circles may lie exactly on two guards that face each other. An instant
 of flow takes them through, if both modes flow the same way."""
@@ -43,12 +44,15 @@ class Segment:
         self._fixed |= {slope_of(name): slope for name, slope in self.slopes.items()}
         self.chances = rest[2 * inputs :]
 
-    def point(self, p: Particles, ago: float = 0.0) -> Point:
+    def moving(self, p: Particles, ago: float = 0.0) -> dict[Expression, Lane]:
+        """The values of the symbols that change within a step."""
         moving = dict(zip(self._eq.states, p.states, strict=True))
         for name, slope in self.slopes.items():
             moving[name] = self._fixed[name] + slope * (p.time - self.begin - ago)
-        moving |= {DWELL: p.dwell, HAZARD: p.hazard}
-        point = Point(self._xp, self._fixed | {MODE: p.mode}, moving)
+        return moving | {DWELL: p.dwell, HAZARD: p.hazard}
+
+    def point(self, p: Particles, ago: float = 0.0) -> Point:
+        point = Point(self._xp, self._fixed | {MODE: p.mode}, self.moving(p, ago))
         for slide in self._eq.slides:
             point = on_slide(slide, point)
         return point
@@ -142,13 +146,15 @@ def _step(
     span = xp.where(going, xp.where(guarded & stuck & ~invalid, _NUDGE, span), 0.0)
 
     span = motion.move(p, going & (span > 0), span)
-    p.states = confined(eq, here, p.states)
     held = zip(p.broken, map(here.value, eq.assumptions), strict=True)
     p.broken = [hours + xp.where(holds, 0.0, span) for hours, holds in held]
     arrived = going & ~due & (span >= left)
     time = xp.where(going & (span >= left), xp.maximum(segment.end, p.time), p.time + span)
     readout.sample(motion, p.mode, p.time, xp.where(resting, inf, time))
     p.time, p.dwell = time, p.dwell + span
+    for _ in range(_PROJECTIONS if eq.slides else 0):
+        p.states = back_on_slides(eq, here.but(segment.moving(p)))
+    p.states = confined(eq, here, p.states)
     p.stalls = xp.where(going, xp.where(stalled, p.stalls + 1.0, 0.0), p.stalls)
     effort = xp.maximum(p.effort + 1.0 - span * (3600 * MOST_STEPS_A_SECOND), 0.0)
     p.effort = xp.where(going & ~arrived, effort, p.effort)

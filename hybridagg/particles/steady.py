@@ -13,7 +13,8 @@ from functools import partial
 import numpy as np
 
 from hybridagg.arrays import Floats, Integers, Values
-from hybridagg.errors import warn
+from hybridagg.errors import InputError
+from hybridagg.files.wording import time_text
 from hybridagg.kernel.equations import DWELL, MODE
 from hybridagg.kernel.particles import ANY, NONE
 from hybridagg.kernel.program import Totals
@@ -26,7 +27,7 @@ from hybridagg.particles.time_scales import MINUTE, jacobians, slowest_decay
 from hybridagg.progress import progress
 
 LONGEST_WARM_UP, MOST_STEPS = 366 * 24.0, 20_000
-"""In hours, and per particle. A warm-up that reaches either ends with a warning."""
+"""In hours, and per particle. A load that still changes at either is refused."""
 CYCLE_TOLERANCE = 3e-3
 """A cycle closes when each state returns to within this share of its swing."""
 REST_TOLERANCE = 1e-5
@@ -65,11 +66,7 @@ def steady_start(
             _run_for(ensemble, inputs, np.where(restless, 0, periods[rows] * phases))
         if restless.any():
             part = ensemble.take(restless)
-            if not _mix(part, inputs, max(_FIRST_STAGE, np.median(searched) / 16), rng, update):
-                warn(
-                    "Units were still changing when the warm-up ended, so the run does not start "
-                    "in a steady state. The load may have none: give the scenario a [start]."
-                )
+            _mix(part, inputs, max(_FIRST_STAGE, np.median(searched) / 16), rng, update)
             ensemble.particles.put(restless, part.particles)
     p = ensemble.particles
     for row in accumulators(load):
@@ -181,10 +178,11 @@ def _mix(
     stage: float,
     rng: np.random.Generator,
     update: Callable[[float], None],
-) -> bool:
-    """Run the particles in stages of random lengths. Returns whether they became steady."""
+) -> None:
+    """Run the particles in stages of random lengths, until they are steady."""
     p, modes = ensemble.particles, np.arange(len(ensemble.load.modes))[:, None]
     elapsed = steps = done = 0.0
+    was_steady = False
     coarse = 1 - FINE_SHARE * ensemble.load.noisy
     run = partial(_run_for, ensemble, inputs, update=lambda _: update(done))
 
@@ -210,9 +208,17 @@ def _mix(
             or 2 * steps > MOST_STEPS
             or (steady and elapsed >= needed)
         ):
+            if not (steady or was_steady):  # One stage alone may fail the test by chance.
+                raise InputError(
+                    f"The load '{ensemble.load.name}' has no steady state under the first inputs: "
+                    f"its units were still changing after {time_text(elapsed)}",
+                    "Say where they begin, in a [start]",
+                    place="start",
+                )
             if coarse < 1:
                 run(elapsed * (1 / coarse - 1), noise_step=MINUTE)
-            return steady
+            return
+        was_steady = steady
         stage = min(2 * stage, max(needed - elapsed, stage / 2)) if steady else 2 * stage
         done = coarse * elapsed / max(needed, elapsed + stage)
 

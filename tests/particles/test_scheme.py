@@ -85,7 +85,7 @@ def test_a_steady_start_has_its_duty_its_scatter_and_its_energy(thermostat):
     solution, before = ha.solve(case), case.times < 4
     assert solution["power_kw"][before] == approx(400 * DUTY, rel=2e-4)
     assert solution["power_kw_sd"][before] == approx((400 * DUTY * (1 - DUTY)) ** 0.5, rel=0.02)
-    assert solution["power_kw"][40] == approx(400)
+    assert solution["power_kw"][40] == approx(400, rel=1e-4)  # The tolerance of a step.
     stepper = solution.restart()
     assert run(case, stepper)["power_kw"] == approx(solution["power_kw"], abs=0.2)
     assert stepper.integrals() == approx(solution.integrals, rel=1e-3)
@@ -116,7 +116,7 @@ def test_a_sample_of_rows_is_not_added_to_a_batch_of_all(scenario, monkeypatch, 
     case = scenario(TIMER, RUNS_OUT, x={"uniform": [0, 1]}, load=SIZES, population=population)
     monkeypatch.setattr(replicates, "MOST_WORK", np.inf)
     monkeypatch.setattr(replicates, "MOST_PARTICLES", budget * 40_000)
-    monkeypatch.setattr(replicates, "LEAST_MARGIN", 1e3)
+    monkeypatch.setattr("hybridagg.particles.estimate.LEAST_MARGIN", 1e3)
     found = replicates.estimate(case)
     assert found.particles == 40_000 * int(budget)
     assert found.table["power_kw"][0] == approx(size.sum(), rel=1e-12)
