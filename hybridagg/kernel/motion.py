@@ -14,6 +14,7 @@ from hybridagg.kernel.point import Point
 from hybridagg.kernel.surfaces import Watcher, reach, surface
 from hybridagg.kernel.switching import confined
 from hybridagg.kernel.taylor import Expansion
+from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression
 
 SHORTEST_STEP, LONGEST_STEP = 1e-7, 100.0
@@ -201,7 +202,8 @@ class Motion:
         for name, x in zip(eq.states, states, strict=True):
             moved[name] = x + _EARLY * (point.value(name) - x)
         there, effects = point.but(moved), dict.fromkeys(nodes, 0.0)
-        for node in (node for node in effects if not node.free_symbols.isdisjoint(eq.states)):
+        names = {state.name for state in eq.states}
+        for node in (node for node in effects if Kernel([node]).names & names):
             effect = there.value(node) - horner(xp, self.series(node), span)
             effects[node] = xp.where(self.noise.lanes & is_finite(effect), effect, 0.0)
         return effects

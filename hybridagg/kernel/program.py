@@ -23,6 +23,7 @@ from hybridagg.kernel.particles import GROUPS, Particles, Settings
 from hybridagg.kernel.readout import column_count
 from hybridagg.kernel.step import ARRAYS, advance
 from hybridagg.kernel.threads import thread_count, thread_pool
+from hybridagg.load.accumulators import accumulators
 from hybridagg.load.system import Load
 
 BACKEND = "HYBRIDAGG_KERNEL"
@@ -57,6 +58,10 @@ class Program:
     def instructions(self) -> int:
         """The length of the kernel, as a measure of a step's cost that is the same everywhere."""
         return _trace(self.equations).source.count("\n")
+
+    @cached_property
+    def accumulators(self) -> list[int]:
+        return accumulators(self.load)
 
     def with_means(self) -> "Program":
         return replace(self, equations=replace(self.equations, means=True))

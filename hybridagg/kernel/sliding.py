@@ -67,7 +67,7 @@ def with_sliding(eq: Equations) -> Equations:
     """The equations in which particles slide along jumps, and rest where a root reaches zero."""
     groups: dict[frozenset[Expression], list[Expression]] = {}
     for level in (levels := _levels(eq)):
-        groups.setdefault(frozenset(level.free_symbols.intersection(eq.states)), []).append(level)
+        groups.setdefault(_states_in(eq, level), []).append(level)
     eq = _rewritten(replace(eq, rough=True), _rebuilder({}, lambda node: _resting(eq, node)))
     for group in groups.values() if len(groups) <= MOST_NESTED else [levels]:
         eq = _sliding(eq, group)
@@ -82,6 +82,10 @@ def _walk(roots: Iterable[Expression], skip: Iterable[Expression] = ()) -> Itera
             seen.add(node)
             pending += node.args
             yield node
+
+
+def _states_in(eq: Equations, node: Expression) -> frozenset[Expression]:
+    return frozenset(eq.states).intersection(_walk([node]))
 
 
 def _levels(eq: Equations) -> list[Expression]:
@@ -104,7 +108,7 @@ def _levels(eq: Equations) -> list[Expression]:
 
 def _is_root(eq: Equations, node: Expression) -> bool:
     whole = not node.is_Pow or node.exp.is_Integer
-    return not whole and not node.base.free_symbols.isdisjoint(eq.states)
+    return not whole and bool(_states_in(eq, node.base))
 
 
 def _resting(eq: Equations, node: Expression) -> Expression:

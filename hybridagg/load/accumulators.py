@@ -3,6 +3,7 @@
 import sympy
 
 from hybridagg.load.calculus import derivative
+from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression, Load, symbol
 
 
@@ -13,7 +14,7 @@ def accumulators(load: Load) -> list[int]:
     while True:
         others = set(range(len(load.states))) - rows
         formulas = triggers + [formula for row in others for formula in _changes(load, row)]
-        read = {name.name for part in formulas if part is not None for name in part.free_symbols}
+        read = Kernel(part for part in formulas if part is not None).names
         if (unread := {row for row in rows if load.states[row].name not in read}) == rows:
             return sorted(rows)
         rows = unread
@@ -29,7 +30,7 @@ def _is_only_added_to(load: Load, row: int) -> bool:
     state, resets = load.states[row], [t.reset[row] for t in load.transitions if row in t.reset]
     name = symbol(state.name)
     moves = [part[row] for mode in load.modes for part in (mode.flow, mode.noise)]
-    if any(name in move.free_symbols for move in moves):
+    if state.name in Kernel(moves).names:
         return False
     if any(derivative(reset, name) is not sympy.S.One for reset in resets):
         return False

@@ -16,10 +16,8 @@ from hybridagg.scenario.scenario import Scenario
 
 CONFIDENCE, LEAST_MARGIN = 2.0, 1.2
 """`margin` is so many standard deviations, and at least this factor."""
-COARSER = 4.0
-"""The factor on the steps of the second run, by which the bias from noise is measured."""
 _BIAS_RATIO = 2.0
-"""The difference from that run over the bias: 3 for a bias of first order, 1 for one of half."""
+"""What steps four times as long change, over the bias: 3 at first order, and 1 at half order."""
 
 
 @dataclass
@@ -74,7 +72,7 @@ class Estimate:
         self.unseen = 0.0 if self.is_exact else self._unseen_share(ensemble)
 
     def add_coarse(self, ensemble: Ensemble, run: Run) -> None:
-        """Take in a second run of the latest batch's size, with steps COARSER times as long."""
+        """Take in a second run of the latest batch's size, with longer steps."""
         self.work += work(self.scenario, ensemble, run.steps)
         before = 0.0 if self._coarse is None else self._coarse
         share = len(ensemble) / self.particles if self._coarse is not None else 1.0
@@ -119,6 +117,11 @@ class Estimate:
     def integrals(self) -> dict[str, float]:
         means = np.asarray(self._integrals / self.particles).tolist()
         return dict(zip(self.scenario.load.outputs, means, strict=True))
+
+    @property
+    def time_step(self) -> float:
+        """The mean length of a step."""
+        return self.scenario.duration * self.particles / max(self.steps, self.particles)
 
     @property
     def _variance(self) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 from hybridagg.arrays import Floats
 from hybridagg.kernel.particles import GROUPS
 from hybridagg.particles.ensemble import Ensemble, join
-from hybridagg.particles.schedule import play
+from hybridagg.particles.schedule import play, some_inputs
 from hybridagg.results.scores import main_column
 from hybridagg.scenario.sampling import stratified_shares
 from hybridagg.scenario.scenario import Scenario
@@ -57,8 +57,7 @@ def mode_outputs(scenario: Scenario, ensemble: Ensemble) -> Floats:
     if main_column(load) not in load.outputs or not len(sample):
         return np.eye(len(load.modes), 1)
     formulas = [mode.outputs[load.outputs.index(main_column(load))] for mode in load.modes]
-    instants = map(scenario.inputs_at, np.linspace(0, scenario.duration, 5))
-    values = np.nan_to_num([sample.evaluate(formulas, inputs) for inputs in instants], posinf=0)
+    values = np.nan_to_num([sample.evaluate(formulas, u) for u in some_inputs(scenario)], posinf=0)
     return np.asarray(np.average(values, axis=2, weights=sample.particles.weight + 1e-300).T)
 
 

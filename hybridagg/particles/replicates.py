@@ -11,12 +11,18 @@ from hybridagg.load.accumulators import accumulators
 from hybridagg.particles import columns
 from hybridagg.particles.batches import draw_batch
 from hybridagg.particles.ensemble import USUAL_PACE, Ensemble, Pace, join
-from hybridagg.particles.estimate import COARSER, Estimate, work
+from hybridagg.particles.estimate import Estimate, work
 from hybridagg.particles.rare import PILOT
 from hybridagg.particles.sampling import table_rows
-from hybridagg.particles.schedule import play, quiet_rows, segments
+from hybridagg.particles.schedule import play, quiet_rows
+from hybridagg.particles.step_bias import (
+    coarse_pace,
+    first_pace,
+    may_be_biased,
+    scaled_pace,
+    shortening,
+)
 from hybridagg.particles.stepper import ParticleStepper
-from hybridagg.particles.time_scales import MINUTE
 from hybridagg.progress import progress
 from hybridagg.scenario.assumptions import warn_broken
 from hybridagg.scenario.scenario import Scenario
@@ -33,8 +39,7 @@ MOST_PARTICLES, MOST_STEPPED = 20_000_000, 500_000
 """In all batches, and in those that a stepper holds."""
 FEWEST_DEGREES = 8
 """Of freedom, for an estimate to be trusted."""
-SHORTEST_MEAN_STEP = 0.02 / 3600
-"""Hours. Steps are not shortened beyond this for the sake of their bias."""
+_SAMPLE = 32
 _STREAM = 0x70617274
 """Sets the solver's random numbers apart from those of a population with the same seed."""
 _COARSE = 0x636F
@@ -67,7 +72,9 @@ def estimate(
     A stepper has to hold all batches at once, and cannot pass over a stationary stretch. `draw`
     gives the batches that have the usual pace.
     """
-    tolerance, total = scenario.solver.tolerance or TOLERANCE, Estimate(scenario, _pace(scenario))
+    is_checked = may_be_biased(scenario, partial(batch, scenario, _SAMPLE))
+    total = Estimate(scenario, first_pace(scenario) if is_checked else USUAL_PACE)
+    tolerance = scenario.solver.tolerance or TOLERANCE
     most_work = most_work or MOST_WORK * (PATIENCE if scenario.solver.tolerance else 1)
     most_particles = MOST_STEPPED if for_stepper else MOST_PARTICLES
     wanted: float = first_request(scenario)
@@ -85,17 +92,15 @@ def estimate(
                 ensemble = own(scenario, request, 0)
             with progress(1, "Running") as update:
                 report = _overall(update, sum(total.requests), request, wanted)
-                total.add(
-                    request, ensemble, play(scenario, ensemble, report, quiet * ensemble.on_cycles)
-                )
-                if scenario.load.noisy:
-                    coarse = _scaled(scenario, COARSER * total.pace.scale)._replace(past_rows=True)
-                    ensemble = batch(scenario, request, index, _COARSE, pace=coarse)
+                run = play(scenario, ensemble, report, quiet * ensemble.on_cycles)
+                total.add(request, ensemble, run)
+                if is_checked:
+                    ensemble = batch(scenario, request, index, _COARSE, pace=coarse_pace(total))
                     total.add_coarse(ensemble, play(scenario, ensemble))
             wanted = _more(total, tolerance, most_work, most_particles)
-            if factor := _shortening(total, tolerance, most_work, is_done=wanted < 1):
+            if factor := shortening(total, tolerance, most_work, is_done=wanted < 1):
                 most_work, wanted = most_work - total.work, first_request(scenario)
-                total = Estimate(scenario, _scaled(scenario, total.pace.scale / factor))
+                total = Estimate(scenario, scaled_pace(scenario, total.pace.scale / factor))
     for message in messages:
         warn(message)
     warn_broken(scenario.load, np.asarray(total.broken))
@@ -109,7 +114,7 @@ def details(found: Estimate) -> dict[str, float]:
     return {
         **dict.fromkeys(counts, found.particles),
         "replicates": 2 * len(found.requests),
-        "time_step": scenario.duration * found.particles / max(found.steps, found.particles),
+        "time_step": found.time_step,
         "seed": scenario.solver.seed or 0,
         **(refined if scenario.solver.tolerance else {}),
     }
@@ -119,34 +124,6 @@ def stepped_requests(found: Estimate) -> list[int]:
     """Those of the batches that a stepper can hold."""
     sizes = np.cumsum(found.requests) * (found.particles / sum(found.requests))
     return found.requests[: max(int(sizes.searchsorted(MOST_STEPPED, side="right")), 1)]
-
-
-def _scaled(scenario: Scenario, scale: float) -> Pace:
-    """The pace whose steps are `scale` times the usual ones, which rows and segments cut short."""
-    return Pace(scale, min(MINUTE, scenario.output_step, _segment_length(scenario)))
-
-
-def _segment_length(scenario: Scenario) -> float:
-    return scenario.duration / len(segments(scenario))
-
-
-def _pace(scenario: Scenario) -> Pace:
-    """To begin with. No step passes a segment's end, so the coarse run needs two steps in each."""
-    usual = min(MINUTE, scenario.output_step)
-    is_crowded = scenario.load.noisy and _segment_length(scenario) < 2 * usual
-    return _scaled(scenario, 0.5) if is_crowded else USUAL_PACE
-
-
-def _shortening(total: Estimate, tolerance: float, most_work: float, is_done: bool) -> float:
-    """The factor by which to shorten the steps and begin again, or 0 to go on."""
-    bias, sampling = total.bias, total.sampling
-    if bias <= max(tolerance / 2, sampling if is_done else 3 * total.margin * sampling):
-        return 0
-    factor = 4 if bias > tolerance else 2
-    too_short = details(total)["time_step"] < factor * SHORTEST_MEAN_STEP
-    # What is left of the work must bring the sampling error below the present bias.
-    least = max((sampling / bias) ** 2, SMALLEST_BATCH / total.particles)
-    return 0 if too_short or (1 + factor * least) * total.work > most_work else factor
 
 
 def warn_above_tolerance(scenario: Scenario, error: float, obstacle: str) -> None:

@@ -60,6 +60,11 @@ def segments(scenario: Scenario, first_row: int = 0, cuts: Floats | None = None)
     return np.column_stack(columns)
 
 
+def some_inputs(scenario: Scenario) -> list[dict[str, float]]:
+    """The inputs at a few times that span the run."""
+    return [scenario.inputs_at(time) for time in np.linspace(0, scenario.duration, 5)]
+
+
 class Run(NamedTuple):
     sums: Floats
     """Of shape (groups, columns, rows)."""

@@ -18,7 +18,6 @@ from hybridagg.files.wording import time_text
 from hybridagg.kernel.equations import DWELL, MODE
 from hybridagg.kernel.particles import ANY, NONE
 from hybridagg.kernel.program import Totals
-from hybridagg.load.accumulators import accumulators
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Load
 from hybridagg.particles.ensemble import Ensemble
@@ -69,7 +68,7 @@ def steady_start(
             _mix(part, inputs, max(_FIRST_STAGE, np.median(searched) / 16), rng, update)
             ensemble.particles.put(restless, part.particles)
     p = ensemble.particles
-    for row in accumulators(load):
+    for row in units.program.accumulators:
         p.states[row][:] = typical.states[row][rows]
     for values in (p.time, p.stalls, p.effort, *p.integrals, *p.broken):
         values[:] = 0
@@ -90,7 +89,7 @@ def _run_for(
 
 def _lasting(ensemble: Ensemble, rows: list[Floats]) -> list[Floats]:
     """One row for each state, without those of the states that only count something up."""
-    counting = accumulators(ensemble.load)
+    counting = ensemble.program.accumulators
     return [row for index, row in enumerate(rows) if index not in counting]
 
 

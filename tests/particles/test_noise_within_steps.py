@@ -86,9 +86,18 @@ def test_a_flow_feels_the_noise_within_a_step(scenario):
     assert_within_stated(solve(case, tolerance=0.01), 1800 * case.times**2)
 
 
-def test_steps_are_shortened_until_their_bias_is_within_the_tolerance(scenario):
-    """Noise that grows with the time: a step takes it from its beginning, which is 3% too little."""
+def test_noise_that_grows_within_a_step(scenario):
     mode = {"flow": {"t": 1}, "noise": {"x": "t"}, "outputs": {"power_kw": "x**2"}}
     load = {"states": {"x": {}, "t": {}}}
-    case = scenario({"a": mode}, x={"x": 0, "t": 0}, hours=0.5, step="5 min", load=load)
-    assert_within_stated(solve(case), case.times**3 / 3)
+    case = scenario({"a": mode}, x={"x": 0, "t": 0}, hours=0.1, step="2 min", load=load)
+    assert_within_stated(solve(case, tolerance=0.01), case.times**3 / 3)
+
+
+def test_steps_are_shortened_until_their_bias_is_within_the_tolerance(scenario):
+    """The noise of y is x, which is itself noise. Steps of a minute would miss a tenth of y²."""
+    mode = {"noise": {"x": 1, "y": "x"}, "outputs": {"power_kw": "y**2"}}
+    load = {"states": {"x": {}, "y": {}}}
+    case = scenario({"a": mode}, x={"x": 0, "y": 0}, hours=0.1, step="3 min", load=load)
+    solution = solve(case, tolerance=0.02)
+    assert_within_stated(solution, case.times**2 / 2, at_most=0.02)
+    assert solution.details["time_step"] < 10 / 3600

@@ -5,7 +5,8 @@ import pytest
 from pytest import approx
 from scipy.stats import kstest
 
-from hybridagg.errors import InputError, ResultWarning
+from hybridagg import solve
+from hybridagg.errors import InputError
 from hybridagg.particles.units import Simulator
 from hybridagg.scenario.timeline import run
 
@@ -84,10 +85,40 @@ def test_shot_noise_starts_with_its_stationary_mean_even_for_one_unit(scenario):
     assert np.mean([Simulator(case, seed).read()["mean_x"] for seed in range(4)]) > 6
 
 
-def test_a_load_without_a_steady_state_is_warned_of(scenario):
-    case = scenario({"a": {"flow": {"x": 1}, "outputs": {"power_kw": "x"}}}, x=None, count=20)
-    with pytest.warns(ResultWarning, match="still changing"):
+def test_a_load_without_a_steady_state_is_refused(scenario):
+    case = scenario({"a": "1 / (1 + x)"}, x=None, count=20)
+    with pytest.raises(InputError, match=r"no steady state.*\[start\]"):
         Simulator(case)
+
+
+@pytest.mark.parametrize("scheme", ["particles", "units"])
+@pytest.mark.parametrize("bounds", [{}, {"bounds": [0, np.inf]}])
+def test_the_warm_up_leaves_what_only_counts_at_its_typical_value(scenario, scheme, bounds):
+    """Each cycle lasts an hour, is on for half of it, and has one start."""
+    counts = ("hours", "starts", "area")
+    outputs = {"worn": "1 if hours > 5 or starts > 5 or area > 5 else 0"}
+    modes = {
+        "off": {"flow": {"x": 2, "area": "hours"}, "outputs": outputs},
+        "on": {"flow": {"x": -2, "area": "hours", "hours": 1}, "outputs": outputs},
+    }
+    guards = [("off", "on", {"when": "x >= 1", "reset": {"starts": "starts + 1"}}), GUARDS[1]]
+    states = {"x": {"typical": 0.5}} | {name: {"typical": 0, **bounds} for name in counts}
+    case = scenario(modes, guards, x=None, count=500, hours=2, step="1 h", load={"states": states})
+    solution = solve(case, scheme)
+    assert solution["mean_hours"] == approx([0, 0.5, 1], abs=1e-6)
+    assert solution["mean_starts"] == approx([0, 1, 2], abs=1e-6)
+    assert (solution["mean_area"][0], solution["worn"].max()) == approx((0, 0))
+
+
+def test_a_queue_against_a_wall_has_a_steady_state(scenario):
+    """It grows at 1 for the half hour off, and is worked off at 2."""
+    modes = {
+        "off": {"flow": {"x": 2, "queue": 1}},
+        "on": {"flow": {"x": -2, "queue": -2}},
+    }
+    states = {"x": {"typical": 0.5}, "queue": {"typical": 0, "bounds": [0, np.inf]}}
+    solution = solve(scenario(modes, GUARDS, x=None, count=100, load={"states": states}))
+    assert solution["mean_queue"] == approx(0.5 * 0.75 / 2, rel=1e-3)
 
 
 def test_a_state_needs_a_typical_value_or_a_start(scenario):
