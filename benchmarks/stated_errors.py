@@ -1,6 +1,6 @@
 """The stated error of particles against the true one, on random loads.
 
-Each load has noise, rates and a heavy-tailed parameter, and is solved with no options. The truth is
+Each load has noise, rates and a heavy-tailed parameter. The truth is
 a run with MORE times the particles, other random numbers, and steps FINER times as short. Its own
 error counts against the run that is judged.
 """
@@ -22,6 +22,8 @@ from hybridagg.results.scores import relative_error
 from .markdown_tables import print_table
 
 CASES, MORE, FINER = 100, 10, 3
+TOLERANCE = 0.01
+"""The default of 0.5% would make the finer runs take hours."""
 
 
 def stated_errors() -> None:
@@ -68,7 +70,7 @@ def random_scenario(seed: int) -> ha.Scenario:
     def between(low: float, high: float) -> float:
         return round(float(np.exp(rng.uniform(np.log(low), np.log(high)))), 12)
 
-    speed, sigma = between(0.02, 0.3), between(0.03, 0.3)
+    speed, sigma = between(0.08, 0.4), between(0.05, 0.3)
     noise = {"x": one(sigma, sigma, f"{sigma} * (1 + 0.5 * tanh(x))", f"{sigma} * level")}
     power = one("1", "1 + x**2", "exp(x)", "abs(x)", "2 if x > 0.2 else 1")
     drag = one("0", "x", "tanh(2 * x)")
@@ -80,7 +82,7 @@ def random_scenario(seed: int) -> ha.Scenario:
         },
         "idle": {"flow": {"x": f"-{speed} * x"}, "outputs": {"power_kw": one(0, "size / 2", 30)}},
     }
-    rate = between(0.001, 0.1)
+    rate = between(0.02, 0.2)
     transitions = [
         {"from": "off", "to": "on", "when": "x >= level / 2"},
         {"from": "on", "to": "off", "when": "x <= level / 2 - 1"},
@@ -89,7 +91,7 @@ def random_scenario(seed: int) -> ha.Scenario:
             "to": "idle",
             "rate": one(rate, f"{rate} * x**2", f"{rate} if x > 0 else 0"),
         },
-        {"from": "idle", "to": "off", "rate": between(0.1, 1)},
+        {"from": "idle", "to": "off", "rate": between(0.3, 1)},
         *_maybe(
             rng, {"from": "off", "rate": between(0.01, 0.2), "reset": {"x": {"normal": [0, 0.3]}}}
         ),
@@ -111,17 +113,17 @@ def random_scenario(seed: int) -> ha.Scenario:
     start = {"mode": one("off", "on"), "states": {"x": one(0, {"uniform": [-0.5, 0.5]})}}
     return ha.define_scenario(
         load=load,
-        duration="30 min",
-        output_step=one("30 s", "2 min", "10 min", "30 min"),
+        duration="12 min",
+        output_step=one("30 s", "2 min", "6 min", "12 min"),
         rows=one("instant", "mean"),
         population={"count": 10**6, "parameters": {"size": size}},
         inputs={
             "level": one(
-                1, {"steps": [[0, 1], ["9 min", 0.5]]}, {"ramp": [[0, 1], ["30 min", 1.5]]}
+                1, {"steps": [[0, 1], ["5 min", 0.5]]}, {"ramp": [[0, 1], ["12 min", 1.5]]}
             )
         },
-        solver={"seed": seed},
-        **one({"start": start}, {"start": start}, {}),
+        solver={"seed": seed, "tolerance": TOLERANCE},
+        **one({}, *[{"start": start}] * 4),
     )
 
 

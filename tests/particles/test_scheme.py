@@ -145,7 +145,6 @@ def test_units_that_leave_nothing_to_chance_have_no_error_and_no_scatter(thermos
     assert (solution.estimated_error, solution["power_kw_sd"].max()) == (0, 0)
 
 
-@pytest.mark.filterwarnings("ignore:.*is due before the start")
 @pytest.mark.parametrize(
     "arrivals",
     [
@@ -160,6 +159,8 @@ def test_every_row_has_exactly_the_units_that_are_expected_to_arrive(scenario, a
     case = scenario(TIMER, RUNS_OUT, count=0, hours=2, load=SIZES, arrivals=arrivals)
     solution = ha.solve(case)
     arrived, left = ([case.arrivals.expected(-1, t - lag) for t in case.times] for lag in (0, 1))
+    if "normal" in arrivals.get("time", ()):  # Some of these arrive before the start.
+        left = 300 * norm.cdf(case.times - 1, 0.7, 0.6)
     assert solution["units_a"] + solution["units_b"] == approx(arrived, abs=1e-6)
     assert solution["units_b"] == approx(left, abs=0.05)
     if "rate" in arrivals:
