@@ -17,15 +17,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    from hybridagg.load.dimensions import require_agreeing_units
     from hybridagg.load.reader import read_load
     from hybridagg.scenario.kinds import declarations, is_load
     from hybridagg.scenario.reader import read_scenario
     from hybridagg.studies.explanation import explain_load
 
-    texts = [
-        explain_load(read_load(path)) if is_load(path) else _explain_all(read_scenario(path))
-        for path in declarations(arguments.file)
-    ]
+    texts = []
+    for path in declarations(arguments.file):
+        if not is_load(path):
+            texts.append(_explain_all(read_scenario(path)))
+            continue
+        texts.append(explain_load(load := read_load(path)))
+        if load.mismatches:
+            say(texts[-1])
+            require_agreeing_units(load)
     say("\n\n".join(texts))
 
 

@@ -84,7 +84,7 @@ def parse_definition(value: Any, names: Names) -> Expression:
     """An expression or a condition, whichever it is."""
     check = SizeCheck()
     if isinstance(value, str):
-        return _build(_syntax_tree(value), names, check, 0)
+        return _build(syntax_tree(value), names, check, 0)
     if isinstance(value, sympy.Basic):
         return check(nodes.rebuild(check(value), lambda symbol: _resolve(symbol.name, names)))
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -101,7 +101,7 @@ def names_in(value: Any) -> set[str]:
         return {str(name) for name in SizeCheck()(value).free_symbols}
     if not isinstance(value, str):
         return set()
-    parts = list(ast.walk(_syntax_tree(value)))
+    parts = list(ast.walk(syntax_tree(value)))
     called = {part.func for part in parts if isinstance(part, ast.Call)}
     return {part.id for part in parts if isinstance(part, ast.Name) and part not in called}
 
@@ -112,8 +112,8 @@ def _quote(value: Any) -> str:
     return "This value"
 
 
-def _syntax_tree(text: str) -> ast.expr:
-    if len(text) > MAX_LENGTH:
+def syntax_tree(text: str, longest: float = MAX_LENGTH) -> ast.expr:
+    if len(text) > longest:
         raise InputError(f"The expression is longer than {MAX_LENGTH} characters", "Shorten it")
     # A comment ends with its line; after that, line breaks are only spaces.
     line = " ".join(word for row in text.splitlines() for word in row.partition("#")[0].split())

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from hybridagg.errors import InputError, suggest
 from hybridagg.files.documents import Section, read_toml
 from hybridagg.files.quantities import to_number
 from hybridagg.load.balances import read_balances
+from hybridagg.load.dimensions import find_mismatches
 from hybridagg.load.expressions import parse_condition
 from hybridagg.load.scope import (
     MAX_NAME_LENGTH,
@@ -74,7 +76,7 @@ def load_from(document: Section) -> Load:
     outputs = _output_names(tables, states)
     modes = tuple(_mode(n, table, scope, states, outputs, hours) for n, table in tables.items())
     units = {item.name: item.unit for group in (states, parameters, inputs) for item in group}
-    return Load(
+    load = Load(
         name=name,
         file=document.file,
         hours_per_time_unit=hours,
@@ -89,6 +91,7 @@ def load_from(document: Section) -> Load:
         balances=read_balances(document.section("balances"), scope, modes, outputs, hours),
         declaration=document.data,
     )
+    return replace(load, mismatches=find_mismatches(document, scope, load))
 
 
 def _assumptions(table: Section, scope: Scope) -> dict[str, Expression]:

@@ -3,7 +3,7 @@
 import graphlib
 import keyword
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +29,8 @@ class Scope:
     """What each name stands for: a symbol, or a definition written out."""
     kinds: Mapping[str, str]
     """The table in which each name is declared."""
+    definitions: Sequence[str] = ()
+    """Each comes after those that it reads."""
 
     def expression(
         self,
@@ -46,7 +48,7 @@ class Scope:
         """
         with table.at(key):
             value = table.data[key]
-            if _is_quantity(value, self.names):
+            if is_whole_quantity(value, self.names):
                 return nodes.number(to_number(value, unit))
             parsed = parse_expression(value, self.names)
             if own_units and parsed.is_Symbol and (own := own_units[parsed.name]):
@@ -76,7 +78,7 @@ class Scope:
         return result
 
 
-def _is_quantity(value: Any, declared: Mapping[str, Any]) -> bool:
+def is_whole_quantity(value: Any, declared: Mapping[str, Any]) -> bool:
     """Where a text could be either, as "3 / h" can, declared names make it an expression."""
     if not isinstance(value, str):
         return False
@@ -124,10 +126,10 @@ def read_scope(document: Section) -> Scope:
     for name, value in definitions.data.items():
         with definitions.at(name):
             needs[name] = names_in(value)
-    for name in _in_order(definitions, needs):
+    for name in (order := _in_order(definitions, needs)):
         with definitions.at(name):
             names[name] = parse_definition(definitions.data[name], names)
-    return Scope(names, kinds)
+    return Scope(names, kinds, order)
 
 
 def _in_order(table: Section, needs: Mapping[str, set[str]]) -> list[str]:

@@ -136,6 +136,8 @@ class Load:
     balances: tuple[Balance, ...] = ()
     declaration: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The tables as they were given."""
+    mismatches: tuple[tuple[str, str], ...] = field(default=(), compare=False)
+    """Where its units certainly disagree, as a place and a cause. Such a load does not run."""
 
     @property
     def commands(self) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ import sympy
 from hybridagg.arrays import Flags, Floats, Values
 from hybridagg.errors import InputError, warn
 from hybridagg.files.wording import time_text
+from hybridagg.load.dimensions import require_agreeing_units
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression, Input, Load, Parameter, symbol
 from hybridagg.scenario.assumptions import check_assumptions
@@ -60,6 +61,7 @@ class UnitCheck:
         return {name: signal.at(t) for name, signal in self.signals.items()}
 
     def run(self, batches: Iterable[Units]) -> None:
+        require_agreeing_units(self.load)
         demands = list(_demands(self.load))
         kernel = Kernel(demand.expression for demand in demands)
         ranges = [p for p in self.load.parameters if p.plausible and p.name in self.given]

@@ -20,6 +20,8 @@ from hybridagg.studies.trials import Trial, follow, is_random, steady, unmet_gua
 def diagnose(load: Load) -> list[str]:
     """Lines that tell what one unit does. Faults are given as warnings."""
     reachable = _reachable(load)
+    if load.mismatches:
+        return ["  Not simulated, as its units disagree."]
     lacking = [parameter.name for parameter in load.parameters if parameter.default is None]
     lacking += [item.name for item in load.inputs if item.default is None]
     if lacking:

@@ -11,8 +11,7 @@ from hybridagg.grid.constants import MOST_STATES
 from hybridagg.grid.equations.phases import require_few_states
 from hybridagg.grid.scheme import Scheme
 from hybridagg.load.calculus import derivative
-from hybridagg.load.kernels import Kernel
-from hybridagg.load.parameters import default_inputs
+from hybridagg.load.parameters import default_values, value_of
 from hybridagg.load.system import Expression, Input, Load, Parameter, State, Transition, symbol
 from hybridagg.preparing import find_scheme
 from hybridagg.results.summary import aligned, number
@@ -30,7 +29,7 @@ _SAMPLE = 5000
 
 def explain_load(load: Load) -> str:
     """Its declarations, its Jacobians, and what it does at its defaults. Faults are warned of."""
-    values = _defaults(load)
+    values = default_values(load)
     sections = {
         "States, with their typical values": _declared(load.states, values),
         "Parameters, with their defaults": _declared(load.parameters, values),
@@ -106,23 +105,6 @@ def _page(title: str, description: str, sections: Mapping[str, Sequence[str]]) -
     return "\n\n".join([f"{title}\n{description}".strip(), *parts])
 
 
-def _defaults(load: Load) -> dict[str, float]:
-    """The default or typical value of every name that has one."""
-    values = default_inputs(load)
-    given = [(p.name, p.default) for p in load.parameters] + [
-        (s.name, s.typical) for s in load.states
-    ]
-    for name, expression in given:
-        if expression is not None and (value := _value(expression, values)) is not None:
-            values[name] = value
-    return values
-
-
-def _value(expression: Expression, values: Mapping[str, float]) -> float | None:
-    kernel = Kernel([expression])
-    return float(kernel(values)[0]) if kernel.names <= values.keys() else None
-
-
 def _declared(items: Iterable[State | Parameter | Input], values: Mapping[str, float]) -> list[str]:
     return aligned(
         (item.name, number(values[item.name]) if item.name in values else "none", item.unit or "")
@@ -144,7 +126,7 @@ def _printed(expression: Expression, order: str | None) -> str:
 
 
 def _equation(left: str, expression: Expression, values: Mapping[str, float]) -> tuple[str, ...]:
-    value = _value(expression, values)
+    value = value_of(expression, values)
     formula = _formula(expression) if expression.free_symbols else ""
     return left, "" if value is None else number(round(value, _DECIMALS)), formula
 

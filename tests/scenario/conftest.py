@@ -10,7 +10,7 @@ def _cooler(time_unit):
         time_unit=time_unit,
         states={"temperature": {"unit": "degF", "typical": "setpoint", "bounds": [-100, 200]}},
         parameters={
-            "time_constant": {"unit": "h", "default": 2},
+            "time_constant": {"unit": time_unit, "default": "2 h"},
             "floor_area": {"unit": "ft^2", "default": 100, "plausible": [50, 5000]},
             "rated_power": {"unit": "kW", "default": "floor_area / 100"},
         },
