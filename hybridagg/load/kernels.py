@@ -71,6 +71,11 @@ def supports(node: Expression) -> bool:
     return not node.args or type(node).__name__ in (*_OPERATIONS, "ExprCondPair")
 
 
+def operation_of(node: Expression) -> Callable[..., Any]:
+    """The numpy function that gives a node from its arguments."""
+    return _OPERATIONS[type(node).__name__]
+
+
 def _constant(node: Expression) -> Any:
     if node is sympy.true or node is sympy.false:
         return np.bool_(bool(node))
