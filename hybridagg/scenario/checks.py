@@ -9,14 +9,16 @@ import numpy as np
 import sympy
 
 from hybridagg.arrays import Flags, Floats, Values
-from hybridagg.errors import InputError, warn
+from hybridagg.errors import InputError
 from hybridagg.files.wording import time_text
 from hybridagg.load.dimensions import require_agreeing_units
 from hybridagg.load.kernels import Kernel
-from hybridagg.load.system import Expression, Input, Load, Parameter, symbol
+from hybridagg.load.stores import one_way_state
+from hybridagg.load.system import Expression, Load, Parameter, symbol
 from hybridagg.scenario.assumptions import check_assumptions
 from hybridagg.scenario.keys import prefix
 from hybridagg.scenario.population import Start, Units, parameters_from, take_rows
+from hybridagg.scenario.ranges import UNIT_FIX, implausible, is_no_share, no_share, warn_implausible
 from hybridagg.scenario.sampling import even_shares
 from hybridagg.scenario.signals import Signal
 
@@ -74,12 +76,17 @@ class UnitCheck:
                 first = units.take(slice(_ROWS_AT_EXTREMES))
                 self._check_extremes(first, demands)
                 check_assumptions(self.load, self.signals, first.parameters, self.start_time)
-                self._check_bounds(units)
+                self._check_steady_start(first)
+            self._check_bounds(units, rows)
             for parameter in ranges:
                 values = np.broadcast_to(units.parameters[parameter.name], len(units))
                 if len(odd := np.flatnonzero(implausible(parameter, values))):
                     outside[parameter] += len(odd)
                     examples.setdefault(parameter, (rows + int(odd[0]), values[odd[0]]))
+                    wrong = np.flatnonzero(is_no_share(parameter, values))
+                    if len(wrong) > _TOLERATED_TAIL * len(units) * (parameter.name in self.drawn):
+                        where = self.locate(parameter.name, rows + int(wrong[0]))
+                        raise no_share(parameter, values[wrong[0]]).at(*where)
             rows += len(units)
         for parameter, (row, value) in examples.items():
             if parameter.name not in self.drawn or outside[parameter] > _TOLERATED_TAIL * rows:
@@ -133,24 +140,39 @@ class UnitCheck:
                     later = replace(demand, when=when)
                     raise self._error(later, np.ravel(result)[row], values, row, 0)
 
-    def _check_bounds(self, units: Units) -> None:
-        walled = [
-            state
-            for state in self.load.states
-            if state.name in self.given and state.bounds != (-sympy.oo, sympy.oo)
-        ]
-        states = self._states(units) if walled else {}
-        for state in walled:
-            values = states[state.name]
-            low, high = Kernel(state.bounds)(units.parameters)
-            slack = 1e-9 * (1 + np.abs(values))
-            if (beyond := (values < low - slack) | (values > high + slack)).any():
-                row = int(beyond.argmax())
-                warn(
-                    f"{prefix(*self.locate(state.name, row))}{beyond.mean():.2%} of the units "
-                    f"begin outside the bounds of {state.name}, such as at "
-                    f"{np.ravel(values)[row]:g}."
+    def _check_bounds(self, units: Units, first_row: int) -> None:
+        walled = [state for state in self.load.states if state.bounds != (-sympy.oo, sympy.oo)]
+        if not walled:
+            return
+        # A row may stand for many units, each of which draws a start of its own.
+        copies = -(-CHECKED_DRAWS // len(units)) if self.start and self.start.dimension else 1
+        units = units.take(np.arange(len(units)).repeat(copies))
+        states = self._states(units)
+        for state in (state for state in walled if state.name in self.given):
+            ends = Kernel(state.bounds)(units.parameters)
+            values, low, high = np.broadcast_arrays(np.atleast_1d(states[state.name]), *ends)
+            excess = np.maximum(low - values, values - high) - 1e-9 * (1 + np.abs(values))
+            if excess[row := int(excess.argmax())] > 0:
+                unit = f" {state.unit}" if state.unit else ""
+                cause = (
+                    f"{state.name} begins at {values[row]:g}{unit}, outside its bounds of "
+                    f"{low[row]:g} to {high[row]:g}{unit}"
                 )
+                fix = f"{UNIT_FIX}; `within` truncates a distribution"
+                raise InputError(cause, fix, *self.locate(state.name, first_row + row // copies))
+
+    def _check_steady_start(self, units: Units) -> None:
+        if self.start is not None or units.states is not None:
+            return
+        if state := one_way_state(self.load, {**self.inputs, **units.parameters}):
+            cause = (
+                f"under the first inputs {state.name} only runs one way, so there is no steady "
+                "state to begin in but that of units that have run empty or full"
+            )
+            fix = (
+                "Add a [start] with the first states; an empty [start] takes their `typical` values"
+            )
+            raise InputError(cause, fix, self.locate("", 0)[0], "start")
 
     def _states(self, units: Units) -> dict[str, Values]:
         states = units.states
@@ -232,19 +254,3 @@ def _demands(load: Load) -> Iterator[_Demand]:
             demands.append(_Demand(f"{way.dwell_key} of {way.place}", way.min_dwell, least=0))
         for demand in demands:
             yield replace(demand, label=f"{demand.label} in mode '{mode.name}'", guards=guards)
-
-
-def implausible(declared: Parameter | Input, values: Floats) -> Flags:
-    low, high = declared.plausible or (-np.inf, np.inf)
-    slack = 1e-9 * max(abs(low), abs(high), 1) if np.isfinite([low, high]).all() else 0
-    return np.isfinite(values) & ((values < low - slack) | (values > high + slack))
-
-
-def warn_implausible(place: str, declared: Parameter | Input, value: float, extent: str) -> None:
-    low, high = declared.plausible or (-np.inf, np.inf)
-    unit = f" {declared.unit}" if declared.unit else ""
-    advice = " If it is in another unit, write that unit with it." * bool(unit)
-    warn(
-        f"{place}{declared.name} is {value:g}{unit}{extent}, outside its plausible range of "
-        f"{low:g} to {high:g}{unit}.{advice}"
-    )

@@ -12,9 +12,9 @@ from hybridagg.files.weather import Site, read_weather
 from hybridagg.files.wording import time_text
 from hybridagg.load.system import Input, Load
 from hybridagg.scenario.caching import once
-from hybridagg.scenario.checks import implausible, warn_implausible
 from hybridagg.scenario.context import Context
 from hybridagg.scenario.keys import finite_number, where
+from hybridagg.scenario.ranges import implausible, is_no_share, no_share, warn_implausible
 from hybridagg.scenario.schedules import read_impulses, read_signal, within_run
 from hybridagg.scenario.signals import Impulses, Signal
 
@@ -32,7 +32,7 @@ def read_inputs(document: Section, load: Load, context: Context) -> dict[str, Si
     for item in sorted(load.inputs, key=lambda item: not _is_file(section.data.get(item.name))):
         if item.name in section.data:
             signals[item.name] = read_signal(section, item.name, item.unit, context)
-            _check_range(item, signals[item.name], where(section, item.name), context)
+            _check_range(item, signals[item.name], section, item.name, context)
         elif item.name not in signals:
             if item.default is None:
                 cause = f"the input '{item.name}' has no value, and no default in the load"
@@ -45,10 +45,15 @@ def _is_file(value: object) -> bool:
     return isinstance(value, Mapping) and "file" in value
 
 
-def _check_range(item: Input, signal: Signal, place: str, context: Context) -> None:
-    if len(odd := np.flatnonzero(implausible(item, signal.values))):
+def _check_range(item: Input, signal: Signal, section: Section, key: str, context: Context) -> None:
+    wrong = is_no_share(item, signal.values)
+    if len(odd := np.flatnonzero(wrong if wrong.any() else implausible(item, signal.values))):
         when = f" at {time_text(signal.times[odd[0]], context.start)}" * (len(signal.times) > 1)
-        warn_implausible(place, item, signal.values[odd[0]], when)
+        if wrong.any():
+            raise no_share(item, signal.values[odd[0]], when).at(
+                section.file, section.place_of(key)
+            )
+        warn_implausible(where(section, key), item, signal.values[odd[0]], when)
 
 
 def _read_weather(document: Section, load: Load, context: Context) -> dict[str, Signal]:
@@ -74,12 +79,12 @@ def _read_weather(document: Section, load: Load, context: Context) -> dict[str, 
                 values = convert(found.values, found.unit, item.unit)
             signal = Signal(found.hours, values, linear=found.between == "linear")
             signals[item.name] = within_run(signal, context.duration)
-            _check_range(item, signals[item.name], where(section), context)
+            _check_range(item, signals[item.name], section, "", context)
+    if not any(item.name in series for item in load.inputs):
+        cause = f"the weather gives {', '.join(series)}, and the load has no input of such a name"
+        raise section.error("", cause, "Give the load's inputs these names, or remove [weather]")
     if not signals:
-        warn(
-            f"{where(section)}the weather is not used: it gives {', '.join(series)}, and the load "
-            "has no input of such a name that [inputs] leaves open."
-        )
+        warn(f"{where(section)}the weather is not used, as [inputs] sets all that it gives.")
     return signals
 
 

@@ -10,6 +10,7 @@ from hybridagg.arrays import Floats
 from hybridagg.errors import InputError, suggest
 from hybridagg.files.quantities import to_hours, to_number
 from hybridagg.load.system import Load
+from hybridagg.scenario.ranges import implausible, is_no_share, no_share, warn_implausible
 from hybridagg.scenario.snapshot import Snapshot
 
 ROUND_OFF = 1e-5
@@ -64,14 +65,23 @@ class Stepper(Protocol):
         """A stepper that goes on from here by itself."""
 
 
+class CheckedInputs(dict[str, float]):
+    """Inputs from a scenario, which were held against their ranges when it was read."""
+
+
 def read_inputs(load: Load, given: Signals) -> dict[str, float]:
-    """Inputs as numbers in their declared units."""
-    units = {item.name: item.unit for item in load.inputs} if given else {}
-    inputs = {}
-    for name, value in (given or {}).items():
-        if name not in units:
-            raise InputError(f"The load has no input '{name}'", suggest(name, units))
-        inputs[name] = _number(value, units[name], f"The input '{name}'")
+    """Inputs as numbers in their declared units, checked as those of a scenario are."""
+    if not given or isinstance(given, CheckedInputs):
+        return CheckedInputs(given or {})
+    declared, inputs = {item.name: item for item in load.inputs}, CheckedInputs()
+    for name, value in given.items():
+        if name not in declared:
+            raise InputError(f"The load has no input '{name}'", suggest(name, declared))
+        inputs[name] = _number(value, (item := declared[name]).unit, f"The input '{name}'")
+        if implausible(item, inputs[name]):
+            if is_no_share(item, inputs[name]):
+                raise no_share(item, inputs[name])
+            warn_implausible("The input ", item)  # Without its value, a loop shows it only once.
     return inputs
 
 

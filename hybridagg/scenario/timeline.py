@@ -11,7 +11,7 @@ from hybridagg.arrays import Floats
 from hybridagg.progress import progress
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.signals import INSTANT
-from hybridagg.scenario.stepping import Stepper
+from hybridagg.scenario.stepping import CheckedInputs, Stepper
 
 _MILLISECONDS_PER_HOUR = 3.6e6
 _ALIKE = INSTANT / 100
@@ -122,7 +122,7 @@ class _Inputs:
         if values:
             values = {name: value for name, value in values.items() if value != self._told[name]}
             self._told.update(values)
-        return values
+        return CheckedInputs(values)
 
 
 class _Lengths:

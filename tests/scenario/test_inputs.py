@@ -1,5 +1,6 @@
 from datetime import datetime
 from math import inf
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -150,3 +151,9 @@ def test_weather_feeds_the_inputs_that_bear_its_names(make, shared):
     assert scenario.inputs_at(3)["outdoor_temperature"] == approx(float(hour_three[6]) * 1.8 + 32)
     with pytest.raises(InputError, match=r"\[weather\]"):
         make(inputs={"outdoor_temperature": {"file": file}})
+
+
+def test_weather_that_gives_no_input_of_the_load_is_refused(make):
+    file = Path(pytest.importorskip("pvlib").__file__).parent / "data" / "723170TYA.CSV"
+    with pytest.raises(InputError, match=r"weather: .*outdoor_temperature.*no input of such"):
+        make(load="dryer", weather={"file": file}, start={})

@@ -135,8 +135,6 @@ def test_start_states_read_draws_parameters_and_inputs(make):
     assert placed.tolist() == [[72, 74]]
     typical = make(start={"mode": "off"}).start
     assert typical.place({}, {"setpoint": 70}, np.empty((0, 2)))[1].tolist() == [[70, 70]]
-    with pytest.warns(ResultWarning, match="outside the bounds"):
-        make(start={"states": {"temperature": 300}})
 
 
 @pytest.mark.parametrize("size", [1, 100, 1001])

@@ -89,3 +89,72 @@ def test_a_cycle_of_timed_modes_has_their_shares(scheme):
     load = TIMER.declaration | {"transitions": [*TIMER.declaration["transitions"], back]}
     solution = ha.solve(timers(load=load, population={"count": 20_000}), scheme, check=False)
     assert solution["power_kw"] == pytest.approx(5000, rel=0.04 if scheme == "units" else 0.01)
+
+
+BATTERY = {"load": "home_battery", "duration": "12 h", "output_step": "1 h", "rows": "mean"}
+ONE = {"population": {"count": 1}}
+
+
+def charged(value):
+    return {"population": {"count": 50}, "start": {"states": {"state_of_charge": value}}}
+
+
+@pytest.mark.parametrize(
+    ("tables", "told"),
+    [
+        (charged(50), "start.states.state_of_charge.*at 50, outside its bounds of 0 to 1"),
+        (charged(-0.1), "at -0.1"),
+        (charged({"normal": [0.6, 0.2]}), "`within`"),
+        (charged({"choice": [0.5, 2], "weights": [999, 1]}), "at 2"),
+        (
+            {"population": {"file": {"state_of_charge": [0.5] * 150_000 + [7]}}, "start": {}},
+            "150.*at 7",
+        ),
+        ({"arrivals": {"rate": 1, "values": {"state_of_charge": 80}}}, "arrivals.values.*at 80"),
+    ],
+)
+def test_a_state_may_not_begin_outside_its_bounds(tables, told):
+    with pytest.raises(ha.InputError, match=told):
+        ha.define_scenario(**BATTERY | tables)
+
+
+@pytest.mark.parametrize(("tables", "share"), [(charged("50 %"), 0.5), (ONE | {"start": {}}, 0.9)])
+def test_a_battery_gives_what_it_holds_above_its_reserve(tables, share):
+    scenario = ha.define_scenario(**BATTERY | tables, inputs={"dispatch": 1})
+    energy = ha.solve(scenario).integrals["power_kw"] / scenario.population.count
+    assert energy == pytest.approx(-13.5 * (share - 0.2) * 0.95)
+
+
+def one_mode(flow, **state):
+    states, inputs = {"x": {"typical": 0.5, **state}}, {"u": {"default": 1}}
+    modes = {"on": {"flow": {"x": flow}, "outputs": {"power_kw": "x"}}}
+    return {"name": "a", "time_unit": "h", "states": states, "inputs": inputs, "modes": modes}
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"inputs": {"dispatch": 1}},
+        {"inputs": {"home_demand": 0.5}},
+        {"inputs": {"solar_output": 0.5}},
+        {"load": "tapering_vehicle"},
+        {"load": one_mode("-u - 0.01 * x", bounds=[0, 1])},
+        {"load": one_mode("-u if x > 0 else 0")},
+    ],
+)
+def test_a_store_does_not_begin_empty_or_full_unasked(tables):
+    with pytest.raises(ha.InputError, match=r"start: .*Add a \[start\]"):
+        ha.define_scenario(**BATTERY | ONE | tables)
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {},
+        {"load": one_mode("u - x", bounds=[0, 1])},
+        {"load": one_mode("u", bounds=[0, np.inf])},
+        {"load": "water_heater", "inputs": {"supply": 0}},
+    ],
+)
+def test_a_state_that_rests_settles_or_only_counts_needs_no_start(tables):
+    assert ha.define_scenario(**BATTERY | ONE | tables).start is None
