@@ -62,10 +62,11 @@ def find_reference(
         trace = _read(scenario, source, column)
     step, _ = usual_step(trace.times)
     if rows is None and not scenario.has_means and step >= _MUCH_COARSER * scenario.output_step:
-        warn(
-            f"{trace.name} has a row every {time_text(step)}, and is compared at those instants. "
-            "Are its values means, as a meter's are? Say so with --reference-rows mean, or else "
-            "instant (reference_rows in Python)."
+        raise InputError(
+            f"It has a row every {time_text(step)}, which may hold a mean, as a meter's does, "
+            "or an instant",
+            "Say which, with --reference-rows mean or instant (reference_rows in Python)",
+            trace.name,
         )
     scenario = with_rows(scenario, means=rows == "mean" if rows else scenario.has_means)
     if scenario.has_means and step:

@@ -112,9 +112,9 @@ def test_a_reference_of_means_is_compared_with_means(meter, step):
     assert compared["error"] == pytest.approx([0], abs=1e-5)
 
 
-def test_a_much_coarser_reference_draws_the_question(meter):
+def test_a_much_coarser_reference_must_say_what_its_rows_are(meter):
     scenario = ramp_then_rest().replace({"rows": None, "output_step": "1 min"})
-    with pytest.warns(ha.ResultWarning, match="every 15 min.*--reference-rows mean"):
+    with pytest.raises(ha.InputError, match=r"(?s)every 15 min.*--reference-rows mean"):
         ha.compare(scenario, "units", meter)
     assert ha.compare(scenario, "units", meter, reference_rows="instant")["error"][0] > 0.3
 
