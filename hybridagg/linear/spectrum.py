@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from hybridagg.arrays import Integers
-from hybridagg.errors import warn
+from hybridagg.errors import InputError
 from hybridagg.grid.constants import (
     MOST_DENSE,
     MOST_POWER,
@@ -54,9 +54,12 @@ def _largest(block: Operator, size: int, power: int, count: int) -> Any:
             powers, vectors = eigs(
                 operator, wanted, v0=start, ncv=2 * wanted + 20, maxiter=2 * MOST_POWER, tol=1e-11
             )
-        except ArpackNoConvergence as error:
-            warn("Not all eigenvalues of a cluster converged, so some slow ones may be missing.")
-            powers, vectors = error.eigenvalues, error.eigenvectors
+        except ArpackNoConvergence:
+            if wanted < 4 * (count + 4) and 4 * wanted + 20 < size:
+                wanted *= 2  # A larger space separates eigenvalues that lie close together.
+                continue
+            fix = "Give a longer dt, or assemble the model with a lower max_cells"
+            raise InputError("The slowest eigenvalues of a cluster do not converge", fix) from None
         values = _of_one_step(block, vectors[:, np.abs(powers) > NUDGE])
         # Where units come to rest, each cell is a steady state, and they crowd out the others.
         steady = np.count_nonzero(~_are_transient(values))
