@@ -1,8 +1,8 @@
 """What the second-order schemes share: the faces at which they replace the donor-cell flux.
 
 Across such a face flows its own velocity times the density there, which the upstream cell and its
-slope give. The density may jump at guards, at walls and where switched units enter, so the
-donor-cell flux stays at those. A layer of first-order cells costs only O(h²) in L1.
+slope give. The density may jump at guards, at walls, at jumps of the flow and where switched units
+enter, so the donor-cell flux stays at those. A layer of first-order cells costs only O(h²) in L1.
 """
 
 from dataclasses import dataclass
@@ -86,6 +86,7 @@ def _smooth_cells(equation: Semidiscrete) -> Flags:
         phase, width, velocity = field.phase(cells), field.width(cells), field.velocity(cells)
         low, high = field.walls(cells)
         smooth[:, cells.source] &= (low <= cells.x - width) & (cells.x + width <= high)
+        smooth[:, cells.source] &= ~field.has_break(cells)
         exclude(phase.lumped, cells.source)
         for guard in phase.guards:
             surface = field.surface(guard.region, cells)

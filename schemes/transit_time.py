@@ -50,7 +50,7 @@ def _crossing_velocity(field: Field, cells: Parcels) -> Floats:
     (back, before), (forth, after) = (_to_face(field, cells, centre, way) for way in (-1, 1))
     mean: Floats = (back * before + forth * after) / (before + after)
     mean[lumped] = centre[lumped]
-    return mean
+    return np.where(field.has_break(cells), centre, mean)  # A path there may turn back.
 
 
 def _to_face(field: Field, cells: Parcels, centre: Floats, way: int) -> tuple[Floats, Floats]:
@@ -63,7 +63,7 @@ def _to_face(field: Field, cells: Parcels, centre: Floats, way: int) -> tuple[Fl
 
     for _ in range(_ROUNDS):
         hours, slopes = way * hours_at(mean), [centre]
-        with np.errstate(all="ignore"):  # The flow may be undefined beyond a guard.
+        with np.errstate(all="ignore"):  # The flow may be infinite beyond a guard.
             for share in (0.5, 0.5, 1):  # The classical Runge-Kutta stages.
                 x = field.confine(cells, cells.x + share * hours * slopes[-1])
                 slopes.append(field.evaluate(flow, cells.but(x=x)))

@@ -84,6 +84,7 @@ def run(
             warn(message)
         return trial.outcomes[0], trial.details
     stepper = begin(choice)
+    stepper.warns_of_edge = not scenario.solver.check
     with working_on(scenario):
         return Outcome(tabulate(scenario, stepper, at_row), stepper.integrals()), stepper.details
 

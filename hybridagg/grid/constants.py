@@ -132,6 +132,8 @@ SMALL_GRID = 30_000
 """So many cells are cheap: trials take a whole cover, tails are kept, and controllers run."""
 PRUNE_EVERY = 8
 """Steps between two looks at the cells."""
+SCOUT_STAGES = 128
+"""After so many, a scout goes no further than one step, as it may be far beyond the run's end."""
 COLUMNS_PER_CALL = 12_000
 """Few enough to stay in the processor's cache."""
 PAGE_BITS = 5

@@ -13,8 +13,9 @@ from hybridagg.grid.assembly.inflow import Inflow, first_units
 from hybridagg.grid.assembly.lazy_matrix import LazyMatrix
 from hybridagg.grid.assembly.readout import Readout
 from hybridagg.grid.assembly.steady import steady_state
+from hybridagg.grid.clustering.cohorts import by_weight
 from hybridagg.grid.clustering.input_samples import Inputs
-from hybridagg.grid.constants import PRUNE_EVERY, RARE_SHARE, TINY
+from hybridagg.grid.constants import FEW_POINTS, PRUNE_EVERY, RARE_SHARE, TINY
 from hybridagg.grid.operators import Operator, add
 from hybridagg.grid.scheme import RateScheme
 from hybridagg.scenario.population import join_rows, take_rows
@@ -54,7 +55,9 @@ class DensityStepper:
         self._steps, self._most_cells = 0, len(q)
         self.rests = False
         """If q is steady, set this to take no step until an input changes or a command comes."""
-        self._watches_the_edge = assembly.cells.fixed or bool(grid.mesh.bins)
+        self.warns_of_edge = True
+        """Clear this if the error is measured, which shows what harm the edge of the cells does."""
+        self._has_edge = assembly.cells.fixed or bool(grid.mesh.bins)
 
     def __repr__(self) -> str:
         name = self._grid.scenario.load.name
@@ -137,10 +140,10 @@ class DensityStepper:
     def _prune(self, dt: float) -> None:
         self._most_cells = max(self._most_cells, len(self.q))
         self.q = np.where(np.abs(self.q) < TINY, 0, self.q)  # Products with such numbers are slow.
-        if self._watches_the_edge:
-            self._watch_the_edge(dt)
-        elif not (self.assembly.cells.fixed or isinstance(self._grid.scheme, RateScheme)):
+        if not (self._has_edge or isinstance(self._grid.scheme, RateScheme)):
             self.assembly, self.q = self.assembly.without_empty_cells(self.q, self.inputs, dt)
+        elif self._has_edge and self.warns_of_edge:
+            self._watch_the_edge(dt)
 
     def _watch_the_edge(self, dt: float) -> None:
         """Warn once if the edge of the cells holds units back by a good part of their range."""
@@ -149,7 +152,7 @@ class DensityStepper:
         per_hour = sum(w * own.misplaced(self.q) / (1 if own.rates else dt) for w, own in terms)
         across = (len(self.q) / len(grid.clustering)) ** (1 / len(grid.system.axes))
         if per_hour * grid.measured.period > RARE_SHARE * across * self.q.sum():
-            self._watches_the_edge = False
+            self.warns_of_edge = False
             when = time_text(self.time, grid.scenario.start_time)
             warn(
                 f"By {when}, units press against the edge of the model's cells, so the "
@@ -159,6 +162,12 @@ class DensityStepper:
     def _row(self) -> dict[str, float]:
         known = self._reading
         if known is None or known[0] is not self.q or known[1] is not self.inputs:
+            if (
+                any(phase.partial.expressions for phase in self._grid.system.phases)
+                and self.q.any()
+            ):
+                sample = self.assembly.cells.keys[by_weight(np.abs(self.q), FEW_POINTS)]
+                self.assembly.field(self.inputs).require_defined(self._grid.mesh.parcels(sample))
             known = self.q, self.inputs, self._readout(self.assembly, self.q, self.inputs)
         self._reading = known
         return known[2]

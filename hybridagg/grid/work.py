@@ -4,9 +4,13 @@ Limits are set on this count and not on seconds, so that a result repeats on any
 """
 
 import math
+import threading
 from dataclasses import dataclass
 
 from hybridagg.grid.constants import CALL_WORK, ENTRY_WORK, STEP_WORK
+
+_ADDING = threading.Lock()
+"""Columns are made on several threads."""
 
 
 class OutOfWork(Exception):
@@ -37,6 +41,7 @@ class Work:
         self._add(count * entries, count * STEP_WORK)
 
     def _add(self, bulk: float, overhead: float) -> None:
-        self.bulk, self.overhead = self.bulk + bulk, self.overhead + overhead
+        with _ADDING:
+            self.bulk, self.overhead = self.bulk + bulk, self.overhead + overhead
         if self.total > self.limit:
             raise OutOfWork

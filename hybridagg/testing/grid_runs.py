@@ -45,7 +45,9 @@ class GridRun:
     def resolution(self) -> Resolution:
         grids, row = self.grids, self.example.scenario.output_step
         axes = grids.free[:CLUSTERS]
-        first = grids.first.finer(np.append(np.ones(len(axes)), [0.5, 2]) ** grids.free, row)
+        first = grids.first(grids.spans).finer(
+            np.append(np.ones(len(axes)), [0.5, 2]) ** grids.free, row
+        )
         coarser = min(CELLS / grids.size(first), 1) ** (axes / max(axes.sum(), 1))
         factors = np.append(coarser.clip(1 / 4), [1, 1]) * 2.0 ** (self.level * grids.free)
         resolution = first.finer(grids.allowed(first, factors), row)

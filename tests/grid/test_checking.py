@@ -92,3 +92,40 @@ def test_the_compiled_flow_is_that_of_numpy(monkeypatch):
     monkeypatch.setenv("HYBRIDAGG_KERNEL", "numpy")
     plain = ha.solve(scenario, cell_size={"x": 0.02}, time_step=0.1)
     assert compiled["mean_x"] == pytest.approx(plain["mean_x"], rel=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:.*no unit arrives")
+@pytest.mark.parametrize("name", ["characteristic", "upwind", "van-leer"])
+def test_a_run_without_units_has_no_error(name):
+    arrivals = {"rate": 0, "values": {"x": 0}}
+    scenario = declare({"a": 0, "b": 0}, ("a", "b", {"after": 0.5}), arrivals=arrivals)
+    solution = ha.solve(scenario, name, check=True)
+    assert solution.estimated_error == 0 and not solution["power_kw"].any()
+
+
+def test_a_power_that_should_be_zero_has_an_error():
+    """x only comes near 1, but a cell of this size lies across it."""
+    mode = {"flow": {"x": "0.999 - x"}, "outputs": {"power_kw": "1 if x > 1 else 0"}}
+    scenario = declare({"a": mode}, start=start(x=0), hours=20, step=2)
+    cells = {"x": {"range": [0, 1.2], "bins": 4}}
+    with pytest.warns(ha.ResultWarning, match="estimated error"):
+        solution = ha.solve(scenario, grid=cells, check=True)
+    assert solution.estimated_error >= solution["power_kw"].mean() > 0.5
+
+
+def test_a_small_model_of_a_noisy_load_does_not_warn_of_its_edge():
+    noisy = {"noise": {"x": 0.02}}
+    scenario = declare(
+        {
+            "off": noisy | {"flow": {"x": "(32 - x) / 20"}},
+            "on": noisy | {"flow": {"x": "(4 - x) / 20"}},
+        },
+        ("off", "on", {"when": "x >= setpoint + 0.25"}),
+        ("on", "off", {"when": "x <= setpoint - 0.25"}),
+        load={"inputs": {"setpoint": {"default": 20}}, "states": {"x": {"typical": "setpoint"}}},
+        inputs={"setpoint": {"steps": [[0, 20], [1, 20.1]]}},
+        hours=5,
+        step=1 / 60,
+    )
+    assert ha.assemble(scenario, max_cells=600, check=True).estimated_error < 0.01
+    ha.make_stepper(scenario, max_cells=600).advance(5)

@@ -5,7 +5,7 @@ import pytest
 from grid.systems import declare, start
 
 import hybridagg as ha
-from hybridagg.grid.assembly import growing_steps
+from hybridagg.grid.assembly.growing_steps import ScoutedStep
 from hybridagg.results.scores import relative_error
 
 
@@ -140,10 +140,8 @@ def test_a_rate_may_be_negative_or_huge_beside_the_paths_of_the_units():
 
 def test_the_scouts_of_a_scheme_of_rates_stay_near_the_units(monkeypatch):
     """Units that drift on for ever keep finding new cells, and each find sends out a scout."""
-    hours, scout = [], growing_steps.GrowingStep
-    monkeypatch.setattr(
-        growing_steps, "GrowingStep", lambda terms, dt: hours.append(dt) or scout(terms, dt)
-    )
+    steps, scout = [], ScoutedStep._scout
+    monkeypatch.setattr(ScoutedStep, "_scout", lambda *a: steps.append(scout(*a)) or steps[-1])
     scenario = declare(
         {"off": 1, "on": 0},
         ("off", "on", {"when": "x >= 100"}),
@@ -152,4 +150,4 @@ def test_the_scouts_of_a_scheme_of_rates_stay_near_the_units(monkeypatch):
     stepper = ha.make_stepper(scenario, "second-order", cell_size={"x": 0.1}, time_step=0.1)
     stepper.advance(20)
     assert stepper.read()["mean_x"] == pytest.approx(20.5, abs=0.01)
-    assert len(hours) > 5 and max(hours) < 1
+    assert len(steps) > 5 and max(steps) < 10

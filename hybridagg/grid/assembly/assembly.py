@@ -140,10 +140,8 @@ class Assembly:
         rule: FieldRule = partial(part.rule, age=age) if age else part.rule
         if part.is_unbounded:
             rule = partial(self._bounded, part, rule)
-        system, kind = self.grid.system, (part.name, age)
-        dependence = system.stochastic
-        # An empty cell's random rates could call for shorter stages than any unit needs.
-        return self._interpolated(kind, rule, inputs, dependence, rates=True, eager=False)
+        kind, dependence = (part.name, age), self.grid.system.stochastic
+        return self._interpolated(kind, rule, inputs, dependence, rates=True)
 
     def _bounded(self, part: Part, rule: FieldRule, field: Field, keys: Integers) -> Transfers:
         """Far from the units' paths a rate may be any size, and would need stages without end."""
@@ -228,14 +226,13 @@ class Assembly:
         dependence: Dependence,
         *,
         rates: bool = False,
-        eager: bool = True,
     ) -> LazyMatrix:
         """It takes the columns of the clusters that are unchanged from the last of its kind."""
 
         def make() -> LazyMatrix:
             field = self.field(inputs)
             bound, signature = partial(rule, field), field.signature(dependence)
-            matrix = LazyMatrix(self.cells, bound, self.grid.work, rates=rates, eager=eager)
+            matrix = LazyMatrix(self.cells, bound, self.grid.work, rates=rates)
             earlier, other = self.cache.get(("last", kind), lambda: (None, matrix))
             if earlier is not None and (same := (earlier == signature).all(axis=0)).any():
                 matrix.inherit(other, self.cells.of_clusters(same))

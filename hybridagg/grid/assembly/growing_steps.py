@@ -1,13 +1,14 @@
 """Steps of dq/dt = A q on a set of cells that grows while they are taken."""
 
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.grid.assembly.lazy_matrix import Terms
-from hybridagg.grid.constants import PRUNE_EVERY
-from hybridagg.grid.operators import Operator, Sum, runge_kutta
+from hybridagg.grid.constants import PRUNE_EVERY, SCOUT_STAGES
+from hybridagg.grid.operators import Operator, Sum, add, runge_kutta, stable_steps
 
 
 def fastest_rate(terms: Terms) -> float:
@@ -53,13 +54,24 @@ class ScoutedStep:
         while True:
             if self._is_stranded(moved):
                 self._ahead = min(2 * self._ahead, PRUNE_EVERY)
-                self._count(self._ahead / 2)  # A scout's steps are of first order.
-                GrowingStep(self._terms, self._ahead * self._dt) @ np.abs(moved)
+                # A scout's steps are of first order, and the scheme's own is taken once more.
+                self._count(self._scout(np.abs(moved)) / 2 + 1)
             size = [len(self._cells), *(matrix.column_count for _, matrix in self._terms)]
             if self._step is None or self._step[0] != size:
                 self._step = size, self._integrate()
             if not self._is_stranded(moved := self._step[1] @ self._cells.padded(q)):
                 return np.asarray(moved)
+
+    def _scout(self, q: Floats) -> float:
+        """Give columns to the cells ahead of q. Returns how many steps it went."""
+        generator, hours = Sum(tuple(self._terms)), 0.0
+        for stage in count():
+            if hours >= (self._ahead if stage < SCOUT_STAGES else 1) * self._dt:
+                break
+            change = generator @ q  # It may find faster cells, so the stage's length comes after.
+            length = self._dt / (stable_steps(fastest_rate(self._terms), self._dt) + 1)
+            q, hours = add(q, length * change), hours + length
+        return hours / self._dt
 
     def _is_stranded(self, q: Floats) -> bool:
         held = np.abs(self._cells.padded(q))

@@ -25,16 +25,14 @@ class LazyMatrix:
         work: Work,
         *,
         rates: bool,
-        eager: bool = True,
         clusters: Flags | None = None,
     ) -> None:
         """The rule gives shares that sum to 1, or else `rates`, which get a diagonal here.
 
-        If it is `eager`, the columns of empty cells are made with those due, to save calls.
         If it acts only on some `clusters`, the units of the others stay where they are.
         """
         self.cells, self.rates = cells, rates
-        self._rule, self._work, self._eager, self._clusters = rule, work, eager, clusters
+        self._rule, self._work, self._clusters = rule, work, clusters
         self.fastest_rate = 0.0
         work.add_steps(1, 20 * len(cells))
         # The columns so far, compressed, and the cell of each.
@@ -119,7 +117,9 @@ class LazyMatrix:
         waiting, least = self.waiting, self.cells.negligible * q.sum()
         if (held := np.abs(q[waiting])).max(initial=0) > least:
             due = held > NEARLY * least
-            self.extend(due | (self._eager and np.count_nonzero(~due) < COLUMNS_PER_CALL))
+            # Making the columns of empty cells too saves calls. But their rates could call for
+            # shorter stages than any unit needs, and each stage would find further cells.
+            self.extend(due | (not self.rates and np.count_nonzero(~due) < COLUMNS_PER_CALL))
             q, waiting = self.cells.padded(q), self.waiting
         product: Floats = self._columns() @ q[self._sources.array]
         if self._clusters is not None:
@@ -159,7 +159,7 @@ class LazyMatrix:
 
     def renumbered(self, cells: Cells, kept: Flags, number: Integers) -> "LazyMatrix":
         """The columns of the kept cells, on a smaller set in which each cell has a new number."""
-        smaller = LazyMatrix(cells, self._rule, self._work, rates=self.rates, eager=self._eager)
+        smaller = LazyMatrix(cells, self._rule, self._work, rates=self.rates)
         smaller.inherit(self, kept, number)
         return smaller
 

@@ -13,7 +13,7 @@ from hybridagg.grid.clustering.input_samples import Bounds, InputSamples, sample
 from hybridagg.grid.clustering.interpolation import Smoothness, measure_smoothness
 from hybridagg.grid.clustering.pilot import Switches, run_pilot
 from hybridagg.grid.clustering.points import Points, sample_points
-from hybridagg.grid.constants import RARE_SHARE, SLOW_CROSSING
+from hybridagg.grid.constants import RARE_SHARE, SLOW_CROSSING, SOME_POINTS
 from hybridagg.grid.equations.coefficients import Coefficients, separate
 from hybridagg.grid.equations.counters import find_counters
 from hybridagg.grid.equations.phases import System, build_system, require_few_states
@@ -147,7 +147,10 @@ def _system(
     def ever_positive(dwell: Expression) -> bool:
         return bool(np.any(Kernel([dwell])(values)[0] > 0))
 
-    first_states = np.hstack([cohort.place(cohort.units)[1] for cohort in everyone])
+    # A single row would be placed at its start's median, which may happen to be a whole number.
+    copies = (np.arange(max(len(own.units), SOME_POINTS)) % len(own.units) for own in everyone)
+    placed = (own.place(own.units.take(rows)) for own, rows in zip(everyone, copies, strict=True))
+    first_states = np.hstack([states for _, states in placed])
     levels = dict(zip(inputs.names, inputs.table, strict=True))
     given = [i for i, state in enumerate(load.states) if state.name in scenario.solver.grid]
     counters = [i for i in find_counters(load, first_states, values | levels) if i not in given]

@@ -7,6 +7,7 @@ from functools import cached_property
 import sympy
 
 from hybridagg.grid.equations.coefficients import Separation
+from hybridagg.grid.equations.domains import continued
 from hybridagg.load import nodes
 from hybridagg.load.calculus import derivative, level
 from hybridagg.load.kernels import Kernel
@@ -25,8 +26,15 @@ def comparisons(expression: Expression) -> Iterator[Expression]:
 class Function:
     """Expressions in two parts: a table with a column per cluster, and a kernel for the cells."""
 
-    def __init__(self, expressions: Iterable[Expression], variables: Sequence[Expression]) -> None:
-        self.expressions = tuple(expressions)
+    def __init__(
+        self,
+        expressions: Iterable[Expression],
+        variables: Sequence[Expression],
+        *,
+        strict: bool = False,
+    ) -> None:
+        """Unless they are `strict`, they are continued beyond the edges of their domains."""
+        self.expressions = tuple(e if strict else continued(e, variables) for e in expressions)
         self.variables = tuple(variable.name for variable in variables)
         self.names = names_in(self.expressions)
         self.reads_state = not self.names.isdisjoint(self.variables)
@@ -71,6 +79,7 @@ class Region:
     def __init__(
         self, condition: Expression, axes: Sequence[Expression], counters: Collection[int] = ()
     ) -> None:
+        condition = continued(condition, axes)
         smooth = {i: axis for i, axis in enumerate(axes) if i not in counters}
         # What reads no state only turns the region on and off, and leaves a flat surface flat.
         parts = condition.args if isinstance(condition, sympy.And) else [condition]

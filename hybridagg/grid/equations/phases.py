@@ -15,6 +15,7 @@ import sympy
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError
 from hybridagg.grid.constants import MOST_DWELL_TIMES, MOST_STATES, SOME_POINTS
+from hybridagg.grid.equations.domains import breaks, continued
 from hybridagg.grid.equations.functions import Dependence, Function, Region, names_in
 from hybridagg.grid.equations.quadrature import quadrature
 from hybridagg.load import nodes
@@ -69,6 +70,10 @@ class Phase:
     flow: Function
     jacobian: Function
     """Of the flow with respect to the axes, row by row."""
+    breaks: Function
+    """Step functions that change where the flow is not smooth."""
+    partial: Function
+    """The expressions that some states leave undefined, as they were declared."""
     noise: Function
     outputs: Function
     guards: list[Switch]
@@ -209,12 +214,16 @@ def build_system(
         idle = [] if exits[mode] else _lumped_axes(load, mode, states)
         lumped = sorted({*tallies, *idle}.difference(resolved))
         noise = [zero if i in lumped else sigma for i, sigma in enumerate(declared.noise)]
+        rates = (nodes.either(t.only_if, t.rate, zero) for t in exits[mode] if t.rate is not None)
+        used = [*flow, *noise, *declared.outputs, *rates]
         return Phase(
             mode,
             locked=bool(waits),
             waits=Function(waits, axes),
             flow=Function(flow, axes),
             jacobian=Function([slope for row in jacobian(flow, axes) for slope in row], axes),
+            breaks=Function(breaks(flow, axes), axes),
+            partial=Function([e for e in used if continued(e, axes) is not e], axes, strict=True),
             noise=Function(noise, axes),
             outputs=Function(declared.outputs, axes),
             guards=[switch for t, switch in built if t.when is not None],

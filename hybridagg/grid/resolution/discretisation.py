@@ -45,7 +45,7 @@ class Discretisation:
         return self.clustering.measured.system
 
     def field(self, inputs: Inputs) -> Field:
-        return Field(self.system, self.mesh, {**self.clustering.coefficients, **inputs})
+        return Field(self.system, self.mesh, {**self.clustering.coefficients, **inputs}, self.work)
 
     @property
     def time_step(self) -> float:

@@ -84,9 +84,10 @@ def _training(grids: Grids, *, held: bool) -> list[Reference]:
 def _search(
     grids: Grids, others: Sequence[Reference], goal: Goal, *, of_models: bool = False
 ) -> Choice:
+    spans = grids.spans if others or of_models else grids.spans_in_run
+    first, most = grids.first(spans), grids.options.max_cells
     if not grids.free.any():
-        first, most = grids.first, grids.options.max_cells
         return Choice(grids, grids.within(first, most, fill=False) if most else first)
-    truth = Reference(grids.measured.scenario, grids.spans)
-    best = Search(Trials(grids, [truth, *others], of_models=of_models), goal).best()
+    truth = Reference(grids.measured.scenario, spans)
+    best = Search(Trials(grids, [truth, *others], of_models=of_models), goal).best(first)
     return Choice(grids, best.resolution, best, truth, of_models)

@@ -16,6 +16,7 @@ from hybridagg.grid.constants import (
     FEW_POINTS,
     FIRST_CLUSTERS,
     MOST_CLUSTERS,
+    MOST_GROWTH,
     PILOT_PARTICLES,
     RARE_SHARE,
     SMALL_GRID,
@@ -173,12 +174,18 @@ class Grids:
         return spans(ends, np.abs(typical).max(axis=1))
 
     @cached_property
-    def first(self) -> Resolution:
-        """A coarse one, with equally many cells across each open axis, and a step for each row."""
+    def spans_in_run(self) -> Floats:
+        """The same, but only within the scenario for a state that goes far further after it."""
+        typical = self.spans * (np.ptp(self.measured.ends, axis=0) == 0)
+        within = spans(self.measured.ends, typical)
+        return np.where(self.spans > MOST_GROWTH * within, within, self.spans)
+
+    def first(self, spans: Floats) -> Resolution:
+        """A coarse one, with equally many cells across each open span, and a step for each row."""
         measured, options = self.measured, self.options
         clusters, widths = self._first_clusters, np.ones(len(self.free) - 2)
         if (axes := self.free[:CLUSTERS]).any():
-            widths[:-1] = self.spans
+            widths[:-1] = spans
             visited = np.isfinite(self.reach(clusters).usual[0]).all(axis=1)
             per_patch = SMALL_GRID / 4 / np.count_nonzero(visited)
             widths /= np.clip(per_patch ** (1 / np.count_nonzero(axes)), 4, 2 * FEW_POINTS)

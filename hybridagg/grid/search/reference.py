@@ -60,9 +60,14 @@ class Reference:
     @cached_property
     def _column(self) -> str:
         """The main one. If that is zero throughout it has no scale, and the next serves."""
-        load = self.scenario.load
+        load, table = self.scenario.load, self._truth.table
         columns = main_column(load), *load.columns
-        return next((name for name in columns if self._truth.table[name].any()), columns[0])
+        return next((name for name in columns if (abs(table[name]) > 0).any()), columns[0])
+
+    @property
+    def _units(self) -> Floats:
+        rows = [self._truth.table[f"units_{mode.name}"] for mode in self.scenario.load.modes]
+        return np.asarray(np.sum(rows, axis=0))
 
     def error_of(self, table: Table) -> float:
         """The root mean square error of the main column, as a share of its mean size.
@@ -71,6 +76,9 @@ class Reference:
         the distance d between the two.
         """
         distance = relative_error(table[self._column], self._truth.table[self._column])
+        if (main := main_column(self.scenario.load)) != self._column:
+            # An output that should be zero is judged as if each unit could give 1.
+            distance = max(distance, relative_error(table[main] + self._units, self._units))
         if distance < REFERENCE_MARGIN * self.noise and self._can_refine:
             self._run(self._finest)
             return self.error_of(table)
@@ -99,7 +107,7 @@ class Reference:
             keeps_sign = truth[name].min() * truth[name].max() >= 0
             whole = abs(integrals[name]) if keeps_sign else size * self.scenario.duration
             energy = (outcome.integrals[name] - integrals[name]) / (whole or np.inf)
-        units = np.sum([truth[f"units_{mode.name}"] for mode in load.modes], axis=0)
+        units = self._units
         absent = units.max() / np.where(units > 0, units, np.nan)
         others = [apart(f"units_{mode.name}", units.max()) for mode in load.modes]
         for state, span in zip(load.states, self._spans, strict=True):

@@ -44,12 +44,12 @@ class Search:
         self._left = math.inf
         """The work that may yet be done."""
 
-    def best(self) -> Trial:
-        """Search, and give the trial that came nearest to the particles."""
+    def best(self, first: Resolution) -> Trial:
+        """Search from `first`, and give the trial that came nearest to the particles."""
         with progress(self._goal.work, "Choosing cells") as self._update:
             # The first trial is made however long it takes, and its faults are the scenario's.
             fills = self._goal.cells < SMALL_GRID
-            first = replace(self._grids.first, by_speed=self._goal.by_speed)
+            first = replace(first, by_speed=self._goal.by_speed)
             here = self._try(self._within(first, fill=fills))
             self._left = max(self._goal.work, MOST_GROWTH**2 / 2 * here.work.total)
             with suppress(OutOfWork, InputError):

@@ -80,6 +80,7 @@ class Trials:
             start, outcomes = first_density(assembly), []
             for truth in self.truths:
                 stepper = kind(assembly, start, deviations=not is_fixed)
+                stepper.warns_of_edge = not scenario.solver.check
                 stepper.rests = is_steady and (is_fixed or len(start) > SMALL_GRID)
                 outcomes.append(
                     Outcome(tabulate(truth.scenario, stepper, count), stepper.integrals())

@@ -14,6 +14,7 @@ from hybridagg.grid.equations.functions import Dependence, Function, Region
 from hybridagg.grid.equations.phases import TALLYING, Phase, System
 from hybridagg.grid.mesh.mesh import Mesh
 from hybridagg.grid.mesh.parcels import Parcels
+from hybridagg.grid.work import Work
 
 
 def stack(rows: list[Any], size: int) -> Floats:
@@ -79,9 +80,12 @@ class Field:
 
     DEFAULTS: ClassVar[dict[str, Values]] = {TALLYING: 1.0}
 
-    def __init__(self, system: System, mesh: Mesh, values: Mapping[str, Values]) -> None:
+    def __init__(
+        self, system: System, mesh: Mesh, values: Mapping[str, Values], work: Work | None = None
+    ) -> None:
         """`values` holds the inputs and the coefficients, each a scalar or one per cluster."""
         self.system, self.mesh, self.values = system, mesh, {**self.DEFAULTS, **values}
+        self.work = work or Work()
         self._tables: dict[Function, dict[str, Any]] = {}
         self._clusters = np.arange(mesh.width.shape[2])
         self._planes: dict[tuple[Region, int], Floats] = {}
@@ -176,7 +180,48 @@ class Field:
 
     def velocity(self, parcels: Parcels) -> Floats:
         """The flow at the centres, per hour, of shape (axes, parcels)."""
-        return self._finite(self.phase(parcels).flow, parcels, "The flow")
+        inside = parcels.but(x=self.short_of_guards(parcels))
+        return self._finite(self.phase(parcels).flow, inside, "The flow")
+
+    def short_of_guards(self, parcels: Parcels) -> Floats:
+        """The centres, but a quarter of a cell short of each guard if the flow is not smooth.
+
+        Such a flow may stop or turn at the guard, as -√x does, and would strand a part of a box.
+        """
+        x, phase = parcels.x, self.phase(parcels)
+        for guard in phase.guards if phase.breaks.expressions else ():
+            surface = self.surface(guard.region, parcels.but(x=x))
+            x = surface.raise_level(x, np.minimum(-surface.level - surface.reach / 2, 0))
+        return x
+
+    def has_break(self, parcels: Parcels, points: Iterable[Floats] | None = None) -> Flags:
+        """Whether the flow has a jump, a root or a pole between each centre and one of the points.
+
+        By default these are the centres of the next cells along each axis.
+        """
+        if not (breaks := self.phase(parcels).breaks).expressions:
+            return np.zeros(len(parcels), bool)
+        ends = self._neighbours(parcels) if points is None else points
+        sides = np.array([self.evaluate(breaks, parcels.but(x=x)) for x in (parcels.x, *ends)])
+        return np.asarray((sides != sides[0]).any(axis=(0, 1)))
+
+    def _neighbours(self, parcels: Parcels) -> Floats:
+        axes = np.eye(len(parcels.x))
+        return np.asarray(parcels.x + np.vstack([axes, -axes])[..., None] * self.width(parcels))
+
+    def require_defined(self, cells: list[Parcels]) -> None:
+        """Refuse if most of these cells, and their neighbours, are outside an expression's domain.
+
+        Numerical diffusion takes at most half of the units beyond an edge that they only reach.
+        """
+        count, outside = sum(map(len, cells)), 0
+        for batch in (batch for batch in cells if self.phase(batch).partial.expressions):
+            partial, around = self.phase(batch).partial, (batch.x, *self._neighbours(batch))
+            values = [self.evaluate(partial, batch.but(x=x)) for x in around]
+            defined = np.isfinite(values).any(axis=0).all(axis=0)
+            outside += int((~defined).sum())
+            fault = "Most units are where a flow, a rate, the noise or an output is undefined, as"
+            self.require(defined | (outside <= 2 / 3 * count), batch, fault)
 
     def width(self, parcels: Parcels) -> Floats:
         """Of the parcels' cells, of shape (axes, parcels)."""

@@ -1,13 +1,14 @@
-"""One classical Runge-Kutta substep along the flow, on compiled expressions."""
+"""One Runge-Kutta substep along the flow, on compiled expressions; Euler's where it is rough."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
-from hybridagg.arrays import Floats, Integers
-from hybridagg.grid.constants import SUBSTEP
+from hybridagg.arrays import Flags, Floats, Integers
+from hybridagg.grid.constants import NUDGE, ROUNDING, SUBSTEP, TINY
 from hybridagg.grid.mesh.parcels import Parcels
 from hybridagg.grid.transport.field import Field
 from hybridagg.kernel.elementwise import Elementwise
@@ -34,38 +35,59 @@ class Substep:
 
 
 def substep(field: Field, parcels: Parcels) -> Substep:
-    """As far as each parcel's time and the flow's stiffness allow, heedless of the guards."""
-    x, flow = parcels.x, field.phase(parcels).flow
-    stiffness, inner = _short_of_singularities(field, parcels)
-    hours = np.minimum(parcels.left, SUBSTEP / stiffness)
+    """As far as each parcel's time and the flow's smoothness allow, heedless of the guards."""
+    x, flow, at_break = parcels.x, field.phase(parcels).flow, _is_at_break(field, parcels)
+    hours = np.minimum(parcels.left, SUBSTEP / field.stiffness(parcels))
     kernel = _compile(flow.per_cell, flow.variables, flow.table_rows)
-    results = kernel([parcels.cluster.astype(float), hours, *x], field.flow_table(parcels.phase))
-    first, middle, last, end = results.reshape(4, *x.shape)
-    if inner is not x or not np.isfinite(end).all():
-        # The later stages may look beyond a guard, where the flow is undefined. Euler's does not.
-        sound = np.isfinite(end).all(axis=0) & (inner == x).all(axis=0)
-        first = field.velocity(parcels.but(x=inner))
-        middle, last = np.where(sound, middle, 2 * first), np.where(sound, last, first)
-        end = np.where(sound, end, x + hours * first)
+    table = field.flow_table(parcels.phase)
+    while True:  # A substep that passes a break is shortened, until it is less than a cell.
+        results = kernel([parcels.cluster.astype(float), hours, *x], table)
+        first, middle, last, end = results.reshape(4, *x.shape)
+        passes = ~np.isfinite(end).all(axis=0) | field.has_break(parcels, [x + hours * first, end])
+        which = np.flatnonzero(passes & ~at_break)
+        cells = np.abs(hours[which] * first[:, which]) / field.width(parcels.take(which))
+        if not len(long := which[(cells > 1).any(axis=0)]):
+            break
+        hours[long] /= 2
+    if len(which := np.flatnonzero(at_break | passes)):
+        slope, hours[which] = _between_centres(field, parcels.take(which))
+        first[:, which], middle[:, which], last[:, which] = slope, 2 * slope, slope
+        end[:, which] = x[:, which] + hours[which] * slope
     return Substep(parcels, hours, (first, middle, last), end)
 
 
-def _short_of_singularities(field: Field, parcels: Parcels) -> tuple[Floats, Floats]:
-    """The stiffness, and the points at which the flow is to be taken: as a rule the centres.
+def _is_at_break(field: Field, parcels: Parcels) -> Flags:
+    """Whether each box straddles a break of the flow, or is on a guard that may hide one."""
+    if not field.phase(parcels).breaks.expressions:
+        return np.zeros(len(parcels), bool)
+    field.work.add_columns(2 * parcels.x.size)  # Such a flow can take many substeps.
+    on_guard = (field.short_of_guards(parcels) != parcels.x).any(axis=0)
+    return np.asarray(on_guard | field.has_break(parcels, (x for x, _ in _corners(field, parcels))))
 
-    Where the Jacobian is infinite on a guard, as with -√x, the substeps of a centre would shrink
-    without end. A box there keeps the flow that it has a quarter of a cell short of the guard.
+
+def _between_centres(field: Field, parcels: Parcels) -> tuple[Floats, Floats]:
+    """The flow interpolated between the centres of cells, and how long an Euler step on it may be.
+
+    It is never steeper than the cells resolve. Units that slide along a jump of the flow come to
+    rest where it vanishes, and so are shared between the two sides as Filippov's solution has it.
     """
-    x, stiffness, phase = parcels.x, field.stiffness(parcels), field.phase(parcels)
-    for guard in phase.guards if phase.jacobian.reads_state else ():
-        surface = field.surface(guard.region, parcels)
-        past = surface.level + surface.reach / 2
-        if guard.region.axes and (near := np.isfinite(past) & (past > 0)).any():
-            inner = surface.raise_level(x, np.where(near, -past, 0))
-            there = field.stiffness(parcels.but(x=inner))
-            singular = np.maximum(stiffness, there) > 2 * np.minimum(stiffness, there)
-            x, stiffness = np.where(singular, inner, x), np.where(singular, there, stiffness)
-    return stiffness, x
+    corners, shares = zip(*_corners(field, parcels), strict=True)
+    flows = np.array([field.velocity(parcels.but(x=corner)) for corner in corners])
+    slope, width = np.einsum("cap,cp->ap", flows, shares), field.width(parcels)
+    fastest = (np.abs(flows).max(axis=0) / width).sum(axis=0) + TINY
+    at_rest = (np.abs(slope) * parcels.left < NUDGE * width).all(axis=0)
+    return slope, np.where(at_rest, parcels.left, np.minimum(parcels.left, SUBSTEP / fastest))
+
+
+def _corners(field: Field, parcels: Parcels) -> Iterator[tuple[Floats, Floats]]:
+    """The centres of the cells that each box overlaps, with the share of the box in each."""
+    width, origin = field.width(parcels), field.mesh.origin[parcels.phase][:, parcels.cluster]
+    position = (parcels.x - origin) / width - 0.5
+    low, high = np.floor(position + ROUNDING), np.ceil(position - ROUNDING)
+    for sides in product([False, True], repeat=len(position)):
+        upper = np.array(sides)[:, None]
+        shares = np.where(upper, position - low, 1 - position + low).prod(axis=0)
+        yield origin + (np.where(upper, high, low) + 0.5) * width, shares
 
 
 @lru_cache(256)
