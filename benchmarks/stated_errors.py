@@ -82,14 +82,16 @@ def random_scenario(seed: int) -> ha.Scenario:
         },
         "idle": {"flow": {"x": f"-{speed} * x"}, "outputs": {"power_kw": one(0, "size / 2", 30)}},
     }
-    rate = between(0.02, 0.2)
+    # A warm-up takes many times as long as these runs, so few cases have one, with a plain rate.
+    is_steady, rate = rng.random() < 0.15, between(0.02, 0.2)
+    rates = [2 * rate] if is_steady else [rate, f"{rate} * x**2", f"{rate} if x > 0 else 0"]
     transitions = [
         {"from": "off", "to": "on", "when": "x >= level / 2"},
         {"from": "on", "to": "off", "when": "x <= level / 2 - 1"},
         {
             "from": ["off", "on"],
             "to": "idle",
-            "rate": one(rate, f"{rate} * x**2", f"{rate} if x > 0 else 0"),
+            "rate": one(*rates),
         },
         {"from": "idle", "to": "off", "rate": between(0.3, 1)},
         *_maybe(
@@ -123,7 +125,7 @@ def random_scenario(seed: int) -> ha.Scenario:
             )
         },
         solver={"seed": seed, "tolerance": TOLERANCE},
-        **one({}, *[{"start": start}] * 4),
+        **({} if is_steady else {"start": start}),
     )
 
 

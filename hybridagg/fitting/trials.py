@@ -82,9 +82,8 @@ class Trials:
     def warn_at(self, position: Floats) -> None:
         """Give the warnings of an ordinary run."""
         for own in members(self.scenario_at(position)).values():
-            ensemble = batch(own, self.particles)
             if own.load.state_assumptions:
-                warn_broken(own.load, play(own, ensemble).broken)
+                warn_broken(own.load, play(own, batch(own, self.particles)).broken)
 
     def attempt(self, task: Callable[[], Any]) -> Any:
         try:

@@ -142,7 +142,7 @@ def _refuse_tolerance(options: Overrides) -> None:
 def _member_of_particles(placed: Placement, scenario: Scenario) -> _Member:
     """As many particles as the population needs by itself. Buses that sense apart share them."""
     found = estimate(scenario, for_stepper=True)
-    restart = partial(WeightedStepper, scenario, found.requests)
+    restart = partial(WeightedStepper, scenario, found.requests, pace=found.pace)
     solution, stepper = Solution(scenario, PARTICLES, {}, {}, details(found)), restart()
     if not placed.senses:
         alone = record(placed, scenario, stepper)
@@ -150,7 +150,8 @@ def _member_of_particles(placed: Placement, scenario: Scenario) -> _Member:
     steppers = [stepper.copy()]
     if len(parts := shares(placed)) > 1:
         sizes = [max(round(sum(found.requests) * share), SMALLEST_BATCH) for share in parts]
-        steppers = [WeightedStepper(scenario, [size], 1 + bus) for bus, size in enumerate(sizes)]
+        begin = partial(WeightedStepper, scenario, pace=found.pace)
+        steppers = [begin([size], 1 + bus) for bus, size in enumerate(sizes)]
     return _Member(Sensing(placed, scenario, steppers), record(placed, scenario, stepper), solution)
 
 

@@ -115,6 +115,7 @@ def details(found: Estimate) -> dict[str, float]:
         **dict.fromkeys(counts, found.particles),
         "replicates": 2 * len(found.requests),
         "time_step": found.time_step,
+        "bias": found.hidden,
         "seed": scenario.solver.seed or 0,
         **(refined if scenario.solver.tolerance else {}),
     }
