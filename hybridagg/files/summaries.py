@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, pairwise
 from typing import NamedTuple
 
@@ -77,17 +77,26 @@ def marked_rows(cells: Cells) -> Iterator[tuple[Integers, bool]]:
     if isinstance(cells, np.ndarray):
         labelled, blank = [], np.flatnonzero(cells != cells).tolist()
     else:
-        texts = [cell for cell in cells if isinstance(cell, str)]
-        words = set(filter(_LABEL.search, texts)) if _LABEL.search("\n".join(texts)) else set()
+        # A table with subtotals has one near an end, so most long tables need no further search.
+        ends = [*cells[:_MOST_MARKED], *cells[-_MOST_MARKED:]]
+        has_label = any(_LABEL.search(cell) for cell in ends if isinstance(cell, str))
+        texts = {cell for cell in cells if isinstance(cell, str)} if has_label else ()
+        words = set(filter(_LABEL.search, texts))
         if is_value(first_present(cells)):  # Below numbers or dates, any word is a label.
             words |= set(filter(is_name, cells[-_MOST_AT_THE_END:]))
-        labelled = [i for i, c in enumerate(cells) if isinstance(c, str) and c in words]
-        blank = [row for row, cell in enumerate(cells) if is_missing(cell)]
+        labelled = _rows(cells, lambda cell: isinstance(cell, str) and cell in words, ends)
+        blank = _rows(cells, is_missing, ends)
     most = min(_MOST_MARKED, len(cells) - 2)
     if 0 < len(labelled) <= most:
         yield np.array(labelled), True
     if 0 < len(blank) <= most and _are_identifiers(cells[:_MOST_MARKED]):
         yield np.array(blank), False
+
+
+def _rows(cells: Cells, is_marked: Callable[[object], bool], ends: list[object]) -> list[int]:
+    if not any(map(is_marked, ends)):
+        return []
+    return [row for row, cell in enumerate(cells) if is_marked(cell)]
 
 
 def _are_identifiers(cells: Cells) -> bool:
