@@ -11,6 +11,8 @@ import sympy
 from hybridagg.errors import InputError, ResultWarning, warn
 from hybridagg.files.wording import time_text
 from hybridagg.load.kernels import Kernel
+from hybridagg.load.parameters import default_values
+from hybridagg.load.stores import one_way_state
 from hybridagg.load.system import Load, Transition
 from hybridagg.results.summary import aligned, amount
 from hybridagg.scenario.keys import prefix
@@ -62,7 +64,8 @@ def _reachable(load: Load) -> set[int]:
 
 def _cycles(load: Load, first: Trial) -> list[str]:
     # There is no steady state to wait for while a state drifts.
-    trial = first if first.drifting else steady(load)
+    is_unsteady = first.drifting or one_way_state(load, default_values(load))
+    trial = first if is_unsteady else steady(load)
     if trial is None or not trial.still_switching:
         return _journey(load, first)
     exits = np.zeros(len(load.modes))
@@ -78,7 +81,7 @@ def _cycles(load: Load, first: Trial) -> list[str]:
         for mode, hours, count in zip(load.modes, trial.time_in_mode, exits, strict=True)
     ]
     means = [f"  Mean {n}: {total / trial.hours:.3g}" for n, total in trial.integrals.items()]
-    if trial is first:
+    if trial is first and trial.drifting:
         drifting = " and ".join(trial.drifting)
         means.append(f"  These hold for the first {_roughly(trial.hours)}, as {drifting} drifts.")
     return [*aligned([("mode", "duty", "mean stay", "cycle time"), *rows]), *means]
