@@ -127,6 +127,7 @@ def _idle_guards(load: Load, trial: Trial, reachable: set[int]) -> list[str]:
     stuck = set() if trial.still_switching else set(np.flatnonzero(trial.final_shares))
     ways_out -= {t.source for t in load.transitions if t.command}
     never = [t for t in unmet.values() if t.source in stuck - ways_out and not _is_signal(load, t)]
+    never = [t for t in never if not _waits_in_part(load, t)]
     for t in list(unmet.values()):
         if _is_signal(load, t):
             lines.append(f"  {_named(load, t)} waits for a change of input.")
@@ -151,6 +152,12 @@ def _is_signal(load: Load, transition: Transition) -> bool:
     return names.isdisjoint(s.name for s in load.states) and any(
         i.name in names for i in load.inputs
     )
+
+
+def _waits_in_part(load: Load, transition: Transition) -> bool:
+    """Whether one of a guard's comparisons is a signal, as in `charge >= 1 and request > 0`."""
+    parts = transition.when.args if isinstance(transition.when, sympy.And) else ()
+    return any(_is_signal(load, replace(transition, when=part)) for part in parts)
 
 
 def _other_trials(

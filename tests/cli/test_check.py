@@ -111,3 +111,9 @@ def test_a_slow_guard_beside_a_quick_cycle_is_a_fault_only_if_nothing_nears_it(
 def test_a_guard_reads_as_it_was_written(command, edit):
     edit(LOAD, "setpoint - 4", "setpoint - 4.5")
     assert "when temperature <= setpoint - 4.5" in command(f"check {LOAD}")[1]
+
+
+def test_a_guard_that_waits_for_a_request_is_not_warned_of(command):
+    status, out, err = command("check home_battery")
+    assert (status, err) == (0, "")
+    assert "'empty' is idle, but fires with dispatch = 1" in out
