@@ -240,3 +240,11 @@ def test_a_header_with_a_bracket_too_many(tmp_path):
         "07/01/2021,12:00,400,0,400\n07/01/2021,13:00,400,0,400\n"
     )
     assert at(read_weather(path, None, 2), "solar_irradiance", 0.5) == pytest.approx(240)
+
+
+def test_an_older_epw_of_pvgis_needs_its_offset(tmp_path):
+    path = epw(tmp_path / "a.epw", moments(JULY, 24), range(1, 25))
+    path.write_text(path.read_text().replace("Made up,0,60,0,0", "ECMWF/ERA,0,60,0,1"))
+    with pytest.raises(InputError, match=r"PVGIS.*utc_offset"):
+        read_weather(path, JULY, 24)
+    assert at(read_weather(path, JULY, 24, Site(utc_offset=0)), "outdoor_temperature", 5) == 5
