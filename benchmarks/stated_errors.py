@@ -22,8 +22,8 @@ from hybridagg.results.scores import relative_error
 from .markdown_tables import print_table
 
 CASES, MORE, FINER = 100, 10, 3
-TOLERANCE = 0.01
-"""The default of 0.5% would make the finer runs take hours."""
+MOST_WORK = replicates.MOST_WORK / 100
+"""A hundredth of the usual limit, or the finer runs would take days. Many runs end at it."""
 
 
 def stated_errors() -> None:
@@ -49,7 +49,7 @@ def measure(seed: int) -> tuple[float, float]:
     """The stated and the true error of one case."""
     scenario = random_scenario(seed)
     with warnings.catch_warnings(action="ignore", category=ha.ResultWarning):
-        found = replicates.estimate(scenario)
+        found = replicates.estimate(scenario, MOST_WORK)
     other = replace(scenario, solver=replace(scenario.solver, seed=CASES + seed))
     pace = scaled_pace(scenario, found.pace.scale / FINER)
     truth = Estimate(other, pace)
@@ -124,7 +124,7 @@ def random_scenario(seed: int) -> ha.Scenario:
                 1, {"steps": [[0, 1], ["5 min", 0.5]]}, {"ramp": [[0, 1], ["12 min", 1.5]]}
             )
         },
-        solver={"seed": seed, "tolerance": TOLERANCE},
+        solver={"seed": seed},
         **({} if is_steady else {"start": start}),
     )
 

@@ -50,6 +50,8 @@ class Ensemble:
     on_cycles: bool = False
     """Whether every particle is at a uniform phase of a limit cycle, or at rest."""
     pace: Pace = USUAL_PACE
+    warm_up: float = 0.0
+    """The steps that its particles took in all to mix into a steady state."""
 
     def __len__(self) -> int:
         return len(self.particles)
@@ -153,7 +155,8 @@ def join(scenario: Scenario, parts: Sequence[Ensemble]) -> Ensemble:
     parameters = join_rows([part.parameters for part in parts], list(map(len, parts)))
     program = _program(scenario, parameters, parts[0].program.tolerance)
     on_cycles = all(part.on_cycles for part in parts)
-    return Ensemble(program, particles, parameters, on_cycles, parts[0].pace)
+    warm_up = sum(part.warm_up for part in parts)
+    return Ensemble(program, particles, parameters, on_cycles, parts[0].pace, warm_up)
 
 
 def _program(scenario: Scenario, parameters: Mapping[str, Values], tolerance: float) -> Program:

@@ -152,7 +152,9 @@ class Estimate:
     @property
     def stated_error(self) -> float:
         """`error`, widened where it rests on so few rows and replicates that it is a guess."""
-        return math.hypot(self.sampling * (1 + self._spread**2), self.hidden)
+        # Twice this covers 19 cases in 20 of Student's distribution, down to 1 degree of freedom.
+        widening = 1 + self._spread**2 + 4 / self.degrees**2
+        return math.hypot(widening * self.sampling, self.hidden)
 
     @property
     def degrees(self) -> float:
@@ -183,5 +185,5 @@ def degrees_of_freedom(series: Floats) -> float:
 
 def work(scenario: Scenario, ensemble: Ensemble, steps: float) -> float:
     """A step counts the kernel's instructions, and a particle's row 20 for each column."""
-    rows = len(ensemble) * len(scenario.times)
+    rows, steps = len(ensemble) * len(scenario.times), steps + ensemble.warm_up
     return steps * ensemble.program.instructions + 20 * len(scenario.load.columns) * rows + 1

@@ -85,8 +85,10 @@ def estimate(
             request, index = _request(wanted), len(total.requests)
             own = draw if total.pace == USUAL_PACE else partial(batch, pace=total.pace)
             ensemble = own(scenario, request, index)
+            # With few rows, the degrees of freedom have to come from several batches.
+            first_work = most_work / (1 if len(scenario.times) > 10 * FEWEST_DEGREES else 4)
             while not index and request > SMALLEST_BATCH:
-                if (fits := most_work / _expected_work(scenario, ensemble, quiet)) >= 1:
+                if (fits := first_work / _expected_work(scenario, ensemble, quiet)) >= 1:
                     break
                 request = _request(0.95 * min(request, fits * len(ensemble)))
                 ensemble = own(scenario, request, 0)
@@ -164,6 +166,8 @@ def _more(total: Estimate, tolerance: float, most_work: float, most_particles: i
     least = rows if max(total.requests) >= rows else 0
     if room < max(0.05, 2 * least / total.particles):
         return 0
+    if (lacking := FEWEST_DEGREES / total.degrees) > 1:
+        room /= math.ceil((lacking - 1) * (len(total.requests) - 0.5))
     return max(min(growth, room) * sum(total.requests), least, 1)
 
 

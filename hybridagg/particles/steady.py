@@ -65,7 +65,8 @@ def steady_start(
             _run_for(ensemble, inputs, np.where(restless, 0, periods[rows] * phases))
         if restless.any():
             part = ensemble.take(restless)
-            _mix(part, inputs, max(_FIRST_STAGE, np.median(searched) / 16), rng, update)
+            stage = max(_FIRST_STAGE, np.median(searched) / 16)
+            ensemble.warm_up = _mix(part, inputs, stage, rng, update)
             ensemble.particles.put(restless, part.particles)
     p = ensemble.particles
     for row in units.program.accumulators:
@@ -177,8 +178,8 @@ def _mix(
     stage: float,
     rng: np.random.Generator,
     update: Callable[[float], None],
-) -> None:
-    """Run the particles in stages of random lengths, until they are steady."""
+) -> float:
+    """Run the particles in stages of random lengths, until they are steady. Returns the steps."""
     p, modes = ensemble.particles, np.arange(len(ensemble.load.modes))[:, None]
     elapsed = steps = done = 0.0
     was_steady = False
@@ -214,9 +215,8 @@ def _mix(
                     "Say where they begin, in a [start]",
                     place="start",
                 )
-            if coarse < 1:
-                run(elapsed * (1 / coarse - 1), noise_step=MINUTE)
-            return
+            fine = run(elapsed * (1 / coarse - 1), noise_step=MINUTE).steps if coarse < 1 else 0
+            return steps * len(p) + fine
         was_steady = steady
         stage = min(2 * stage, max(needed - elapsed, stage / 2)) if steady else 2 * stage
         done = coarse * elapsed / max(needed, elapsed + stage)
