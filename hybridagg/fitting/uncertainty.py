@@ -85,7 +85,7 @@ def _other_draws(search: Search) -> Iterator[tuple[Floats, float]]:
 
 def _sample(population: Population, seed: int) -> Population:
     """Of a table, always the same rows, as only their draws are unknown."""
-    sample = replace(population, rows=SAMPLE_UNITS, seed=seed)
+    sample = replace(population, rows=SAMPLE_UNITS, seed=population.seed + seed)
     if population.weight is None:
         return sample
     weight = np.full(SAMPLE_UNITS, population.count / SAMPLE_UNITS)

@@ -26,7 +26,7 @@ CLEARANCE = 3.0
 JUMP_RESOLUTION = 0.01
 """A step that may cross a jump in the equations lasts this share of the jump's time scale."""
 SHORTEST_ACROSS = 0.05 / 3600
-"""Hours. The shortest step across a jump."""
+"""Hours. The shortest step across a jump, at the usual pace."""
 SHORTEST_BETWEEN = 0.001 / 3600
 """Hours. The shortest step between two barriers that face each other."""
 _MOST_SHORTENING = 64.0
@@ -122,11 +122,20 @@ class Diffusion:
                 span = xp.minimum(xp.maximum(shortest, clear), span)
         for barrier in self._barriers:
             if (lanes := self._shaping.get(barrier.surface.inequality)) is not None:
-                clear = barrier.distance * barrier.distance / (barrier.variance * CLEARANCE**2)
-                resolved = JUMP_RESOLUTION * settings.noise_scale / self._abruptness(barrier, usual)
-                limit = xp.maximum(clear, xp.maximum(resolved, SHORTEST_ACROSS))
+                limit = xp.maximum(self._time_to(barrier), self._time_across(barrier, settings))
                 span = xp.minimum(xp.where(lanes & (barrier.variance > 0), limit, inf), span)
         return span
+
+    def _time_to(self, b: _Barrier) -> Lane:
+        """For how long neither the noise nor the flow is likely to take a particle to a surface."""
+        speed = b.surface.sign * self._expansion.term(b.surface.level, 1)
+        drifting = self._xp.where(speed > 0, 0.5 * b.distance / speed, inf)
+        return self._xp.minimum(b.distance * b.distance / (b.variance * CLEARANCE**2), drifting)
+
+    def _time_across(self, b: _Barrier, settings: Settings) -> Lane:
+        xp, scale = self._xp, settings.noise_scale
+        resolved = JUMP_RESOLUTION * scale / self._abruptness(b, settings.noise_step)
+        return xp.maximum(resolved, SHORTEST_ACROSS * xp.maximum(scale, 1 / 4))
 
     def _obstacles(self) -> Iterator[_Obstacle]:
         xp, point, sigma = self._xp, self._expansion.point, self._sigma

@@ -14,6 +14,8 @@ from hybridagg.kernel.point import Point
 from hybridagg.kernel.surfaces import Watcher, reach, surface
 from hybridagg.kernel.switching import confined
 from hybridagg.kernel.taylor import Expansion
+from hybridagg.load import nodes
+from hybridagg.load.calculus import STEPS
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression
 
@@ -182,18 +184,27 @@ class Motion:
         """The states after a kick, plus the trapezoid of the flow's answer to it."""
         eq, pairs = self._eq, zip(self._eq.states, step.kick, strict=True)
         kicked = [horner(self._xp, self.series(x), step.span) + kick for x, kick in pairs]
-        answers = self._effects(eq.flow, kicked, step.span)
+        # With the mean of both sides of a jump, a unit that the flow holds there would stall.
+        jumps = [
+            node for node in nodes.walk(eq.flow) if node.is_Relational or isinstance(node, STEPS)
+        ]
+        answers = self._effects(eq.flow, kicked, step.span, jumps)
         return [
             x + dot(self._xp, [(answers[flow], 0.5 * step.span)])
             for x, flow in zip(kicked, eq.flow, strict=True)
         ]
 
     def _effects(
-        self, nodes: Iterable[Expression], states: list[Lane], span: Lane
+        self,
+        formulas: Iterable[Expression],
+        states: list[Lane],
+        span: Lane,
+        kept: Iterable[Expression] = (),
     ) -> dict[Expression, Lane]:
         """Each expression at these states, less its value on the path without noise.
 
         Both are taken just before the end, since a step may end just past a jump in a formula.
+        The nodes that are `kept` have their values from the beginning.
         """
         assert self.noise
         xp, eq, series, span = self._xp, self._eq, self._expansion.series, span * (1 - _EARLY)
@@ -201,7 +212,10 @@ class Motion:
         moved = {name: horner(xp, series[name], span) for name in (DWELL, *eq.ramping)}
         for name, x in zip(eq.states, states, strict=True):
             moved[name] = x + _EARLY * (point.value(name) - x)
-        there, effects = point.but(moved), dict.fromkeys(nodes, 0.0)
+        there, effects = (
+            point.but(moved | {node: point.value(node) for node in kept}),
+            dict.fromkeys(formulas, 0.0),
+        )
         names = {state.name for state in eq.states}
         for node in (node for node in effects if Kernel([node]).names & names):
             effect = there.value(node) - horner(xp, self.series(node), span)

@@ -7,7 +7,7 @@ are then the mix of both sides under which the surface's level does not change (
 That triples the cost of a step, so these equations are used only after the plain ones have failed.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache
 
@@ -59,7 +59,7 @@ def back_on_slides(eq: Equations, point: Point) -> list[Lane]:
 def is_rough(eq: Equations) -> bool:
     """Whether `with_sliding` may succeed where these equations fail."""
     formulas = [*eq.flow, *eq.outputs, *eq.noise, *(rate for _, rate in eq.rates)]
-    return not eq.rough and bool(_levels(eq) or any(_is_root(eq, n) for n in _walk(formulas)))
+    return not eq.rough and bool(_levels(eq) or any(_is_root(eq, n) for n in nodes.walk(formulas)))
 
 
 @lru_cache(64)
@@ -74,25 +74,15 @@ def with_sliding(eq: Equations) -> Equations:
     return eq
 
 
-def _walk(roots: Iterable[Expression], skip: Iterable[Expression] = ()) -> Iterator[Expression]:
-    """Each distinct node once."""
-    seen, pending = set(skip), list(roots)
-    while pending:
-        if (node := pending.pop()) not in seen:
-            seen.add(node)
-            pending += node.args
-            yield node
-
-
 def _states_in(eq: Equations, node: Expression) -> frozenset[Expression]:
-    return frozenset(eq.states).intersection(_walk([node]))
+    return frozenset(eq.states).intersection(nodes.walk([node]))
 
 
 def _levels(eq: Equations) -> list[Expression]:
     """A function that is zero on each surface at which the flow across it may jump."""
     levels = []
     for state, flow in zip(eq.states, eq.flow, strict=True):
-        for node in _walk([flow], (wall.pressing for wall in eq.walls)):
+        for node in nodes.walk([flow], (wall.pressing for wall in eq.walls)):
             if hasattr(node, "gts"):
                 level = nodes.subtract(node.gts, node.lts)
             elif isinstance(node, sympy.floor | sympy.ceiling):

@@ -6,7 +6,7 @@ what is constant, in the double precision that kernels use.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import sympy
@@ -160,6 +160,16 @@ def opposite(node: Expression) -> Expression:
     if node.is_Relational or not node.args:
         return node.negated if node.args else ~node
     return sympy.Basic.__new__(sympy.Not, node)
+
+
+def walk(roots: Iterable[Expression], skip: Iterable[Expression] = ()) -> Iterator[Expression]:
+    """Each distinct node once, without those in `skip` and their parts."""
+    seen, pending = set(skip), list(roots)
+    while pending:
+        if (node := pending.pop()) not in seen:
+            seen.add(node)
+            pending += node.args
+            yield node
 
 
 def rebuild(node: Expression, replace: Callable[[Expression], Expression]) -> Expression:

@@ -144,6 +144,7 @@ def _member_of_particles(placed: Placement, scenario: Scenario) -> _Member:
     found = estimate(scenario, for_stepper=True)
     restart = partial(WeightedStepper, scenario, found.requests, pace=found.pace)
     solution, stepper = Solution(scenario, PARTICLES, {}, {}, details(found)), restart()
+    solution = replace(solution, estimated_error=found.stated_error)
     if not placed.senses:
         alone = record(placed, scenario, stepper)
         return _Member(alone, alone, replace(solution, restart=restart))
@@ -175,7 +176,8 @@ def _run(study: Study, members: list[_Member]) -> tuple[Course, list[Solution]]:
         table, details = {**known.table, **table}, {**known.details, **own.details}
         known = replace(known, table=table, integrals=integrals, details=details)
         if own.error is not None:
-            error = math.hypot(own.error, details.get("bias", 0.0))
+            # One pair of replicates may agree by chance, so the error of the run alone is a floor.
+            error = max(math.hypot(own.error, details.get("bias", 0.0)), known.estimated_error or 0)
             known = replace(known, estimated_error=error)
             warn_above_tolerance(known.scenario, error, _obstacle(details["particles"]))
         solutions.append(known)

@@ -51,6 +51,7 @@ class Estimate:
     _rows: float = 1.0
     """How many independent rows the error is worth."""
     _seen: Floats | float = 0.0
+    _jumps: Floats | float = 0.0
 
     def add(self, request: int, ensemble: Ensemble, run: Run) -> None:
         """Take in a batch that has been run."""
@@ -69,6 +70,7 @@ class Estimate:
         is_whole = ensemble.particles.paired.all() and not leaves_to_chance(scenario)
         self.is_exact = bool(is_whole and not apart.any()) or not len(ensemble)
         self._seen = self._seen + rare.visitors(ensemble)
+        self._jumps = self._jumps + rare.jump_counts(scenario, ensemble)
         self.unseen = 0.0 if self.is_exact else self._unseen_share(ensemble)
 
     def add_coarse(self, ensemble: Ensemble, run: Run) -> None:
@@ -93,7 +95,12 @@ class Estimate:
         modes = np.asarray(self._sums)[:, len(load.outputs) :][:, : len(load.modes)]
         units = modes.sum(axis=0).max(axis=1) / self.particles
         outputs = rare.mode_outputs(self.scenario, ensemble)
-        doubt = rare.unseen(self.scenario, units, np.asarray(self._seen), outputs, self.particles)
+        doubt = max(
+            rare.unseen_modes(
+                self.scenario, units, np.asarray(self._seen), outputs, self.particles
+            ),
+            rare.unseen_jumps(np.asarray(self._jumps), self.particles),
+        )
         if not size:  # A result of zero is in doubt while a particle stands for several units.
             return float(doubt > 0 and units.max() > self.particles)
         laws = {law for t in load.transitions for law in t.draws.values()}

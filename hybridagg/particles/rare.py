@@ -5,9 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from hybridagg.arrays import Floats
+from hybridagg.kernel.lanes import Lanes
 from hybridagg.kernel.particles import GROUPS
+from hybridagg.kernel.point import Point
+from hybridagg.load import nodes
+from hybridagg.load.system import symbol
 from hybridagg.particles.ensemble import Ensemble, join
 from hybridagg.particles.schedule import play, some_inputs
+from hybridagg.particles.steady import has_cycles
 from hybridagg.results.scores import main_column
 from hybridagg.scenario.sampling import stratified_shares
 from hybridagg.scenario.scenario import Scenario
@@ -61,14 +66,44 @@ def mode_outputs(scenario: Scenario, ensemble: Ensemble) -> Floats:
     return np.asarray(np.average(values, axis=2, weights=sample.particles.weight + 1e-300).T)
 
 
-def unseen(scenario: Scenario, units: Floats, seen: Floats, outputs: Floats, size: int) -> float:
+@np.errstate(all="ignore")
+def jump_counts(scenario: Scenario, ensemble: Ensemble) -> Floats:
+    """Per inequality of the states in the main output: the particles on each side of it, and the
+    sum over the particles of how much it would add if all units changed sides.
+    """
+    load, eq, p = scenario.load, ensemble.program.equations, ensemble.particles
+    if has_cycles(load) or main_column(load) not in load.outputs:
+        return np.zeros((0, 3))
+    formulas = [mode.outputs[load.outputs.index(main_column(load))] for mode in load.modes]
+    known = ensemble.values(scenario.inputs_at(scenario.duration))
+    point, counts = Point(Lanes({}, len(p)), {symbol(n): v for n, v in known.items()}, {}), []
+    for node in nodes.walk(formulas):
+        if node.is_Relational and not set(eq.states).isdisjoint(nodes.walk([node])):
+            other = point.but({node: ~(holds := point.value(node))})
+            changes = (
+                abs(other.value(y) - point.value(y)) * (p.mode == m) for m, y in enumerate(formulas)
+            )
+            change = np.nansum(p.weight * sum(changes))
+            counts.append([holds.sum(), len(p) - holds.sum(), len(p) * change])
+    return np.reshape(counts, (-1, 3))
+
+
+def unseen_jumps(counts: Floats, size: int) -> float:
+    """What the main column may lack because few of `size` particles are beyond a jump in it."""
+    fewer = counts[:, :2].min(axis=1)
+    return float((counts[:, 2] / size**2 * np.sqrt(fewer + 1))[fewer < FEW].max(initial=0))
+
+
+def unseen_modes(
+    scenario: Scenario, units: Floats, seen: Floats, outputs: Floats, size: int
+) -> float:
     """What the main column may lack because few of `size` particles, or none, reached some mode.
 
     `units` and `seen` have the most units and the particles in each mode. A count of k particles is
     uncertain by √(k + 1), as in a Poisson process.
     """
     load = scenario.load
-    seen = np.maximum(seen, size * units / (units.sum() or 1))
+    seen = np.maximum(seen * (units > 0), size * units / (units.sum() or 1))
     possible = [t for t in load.transitions if t.command in (None, *scenario.commands)]
     ways = [t for t in possible if seen[t.target] < FEW]
     doubt = 0.0

@@ -73,6 +73,7 @@ def steady_start(
         p.states[row][:] = typical.states[row][rows]
     for values in (p.time, p.stalls, p.effort, *p.integrals, *p.broken):
         values[:] = 0
+    p.last[:] = NONE
     return replace(ensemble, on_cycles=not restless.any())
 
 

@@ -96,6 +96,22 @@ def test_what_no_particle_meets_is_in_the_stated_error(scenario, monkeypatch, fi
     assert abs(solution["power_kw"][-1] / (MANY * share) - 1) <= solution.estimated_error
 
 
+def test_a_steady_state_with_a_mode_too_rare_to_see(scenario, monkeypatch):
+    monkeypatch.setattr(replicates, "MOST_PARTICLES", 40_000)
+    chain = [("a", "b", {"rate": 1e-7}), ("b", "a", {"rate": 1})]
+    with pytest.warns(ResultWarning, match="estimated error is 100%"):
+        solve(scenario({"a": 0, "b": 0}, chain, x=None, count=MANY, step="1 h"))
+
+
+def test_a_jump_in_the_output_that_noise_seldom_reaches(scenario, monkeypatch):
+    monkeypatch.setattr(replicates, "MOST_PARTICLES", 40_000)
+    mode = {"noise": {"x": 1}, "outputs": {"power_kw": "1e7 if x > 5 else 1"}}
+    with pytest.warns(ResultWarning, match="estimated error"):
+        solution = solve(scenario({"a": mode}, count=MANY, step="1 h"))
+    truth = MANY * np.array([1, 1 + 1e7 * norm.sf(5)])
+    assert relative_error(solution["power_kw"], truth) <= solution.estimated_error
+
+
 def test_a_jump_too_rare_to_be_drawn_is_in_the_stated_error(scenario, monkeypatch):
     monkeypatch.setattr(replicates, "MOST_PARTICLES", 40_000)
     size = {"choice": [1, 1e9], "weights": [1 - 1e-9, 1e-9]}

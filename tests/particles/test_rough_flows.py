@@ -67,6 +67,14 @@ def test_two_states_slide_at_once(scenario):
     assert solve(case)["power_kw"][1:] == approx(5.75)
 
 
+def test_a_little_noise_does_not_change_the_mix(scenario):
+    modes = mode("1 if x < 0 else 0", x="1 if x < 0 else -3")
+    modes["a"]["noise"] = {"x": 1e-3}
+    solution = solve(scenario(modes, x=0.06, hours=0.06, step="72 s", rows="mean"), tolerance=0.02)
+    assert solution["power_kw"] == approx([0, 0.75, 0.75], abs=0.005)
+    assert solution["mean_x"][1:] == approx(0, abs=1e-4)
+
+
 def test_a_rate_is_mixed_too(scenario):
     leaving = [("a", "b", {"rate": "4 if x < 0 else 0"})]
     case = scenario({"a": "1 if x < 0 else -3", "b": 0}, leaving)
