@@ -39,7 +39,8 @@ def _fluxes(field: Field, cells: Parcels) -> Iterator[Parcels]:
     for guard in field.phase(cells).guards:
         here, there = (field.surface(guard.region, batch) for batch in (cells, landed))
         share = crossing_share(here.past, there.past)
-        yield from enter(field, guard, landed.part(rate * share), dt=0)
+        crossing = landed.part(rate * share)
+        yield from enter(field, guard, crossing.part(field.reaches(guard, crossing)), dt=0)
         rate = rate * (1 - share)
     yield landed.part(rate)
 

@@ -47,6 +47,7 @@ def _fluxes(field: Field, cells: Parcels) -> Iterator[Parcels]:
             heading = here.normal * velocity[here.axes]
             net, gross = np.maximum(heading.sum(axis=0), 0), np.maximum(heading, 0).sum(axis=0)
             along_normal = np.divide(net, gross, out=np.ones_like(net), where=gross > 0)
-            yield from enter(field, guard, cells.part(rate * share * along_normal), dt=0)
+            crossing = cells.part(rate * share * along_normal)
+            yield from enter(field, guard, crossing.part(field.reaches(guard, crossing)), dt=0)
             rate = rate * (1 - share)
         yield neighbours.part(rate)

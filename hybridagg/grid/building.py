@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from hybridagg.arrays import Floats
 from hybridagg.errors import InputError, warn
 from hybridagg.grid.assembly.assembly import Assembly
 from hybridagg.grid.clustering.input_samples import Bounds
 from hybridagg.grid.clustering.measurements import measure
-from hybridagg.grid.constants import LARGE_ERROR, SMALL_GRID
+from hybridagg.grid.constants import LARGE_ERROR, ROUNDING, SMALL_GRID
 from hybridagg.grid.resolution.resolution import Resolution
 from hybridagg.grid.scheme import RateScheme, Scheme
 from hybridagg.grid.search.choice import Choice, choose_for_run, choose_for_stepper
@@ -110,11 +112,15 @@ def checked_error(choice: Choice, table: Table) -> float | None:
     """Of a run of the scenario, with a warning if it is large. None if the check is off."""
     if not (scenario := choice.grids.measured.scenario).solver.check:
         return None
-    return warn_if_large(scenario, (choice.truth or Reference(scenario)).error_of(table))
+    error, measured = (choice.truth or Reference(scenario)).error_of(table), choice.grids.measured
+    is_point = (measured.spread <= ROUNDING * np.ptp(measured.ends, axis=0)).all()
+    return warn_if_large(scenario, error, is_point=bool(is_point))
 
 
-def warn_if_large(scenario: Scenario, error: float, against: str = "particles") -> float:
-    """Gives the error back."""
+def warn_if_large(
+    scenario: Scenario, error: float, against: str = "particles", *, is_point: bool = False
+) -> float:
+    """Gives the error back. `is_point` says that all units have the same state at all times."""
     given, tolerance = scenario.solver.grid_keys, scenario.solver.tolerance
     if tolerance and not error <= tolerance:
         obstacle = f"The given {' and '.join(given)} cannot be refined"
@@ -125,9 +131,11 @@ def warn_if_large(scenario: Scenario, error: float, against: str = "particles") 
             "For less, try the scheme 'particles'."
         )
     elif not (tolerance or error <= LARGE_ERROR):
-        advice = (
-            f"Change the given {', '.join(given)}" if given else "Give a tolerance to refine it"
-        )
+        advice = "Give a tolerance to refine it"
+        if given:
+            advice = f"Change the given {', '.join(given)}"
+        elif is_point:
+            advice = "All units move as one point, which cells can only smear. Spread their start"
         warn(
             f"The grid's estimated error is {100 * error:.3g}%, measured against {against}. "
             f"{'Raise max_cells severalfold' if given == ['max_cells'] else advice}, "

@@ -131,3 +131,25 @@ def test_a_scheme_of_rates_makes_no_cells_far_ahead_of_the_units():
     solution = ha.solve(cubic(), "van-leer", cell_size={"s": 0.07, "y": 0.25}, time_step=0.6)
     assert solution.details["cells"] < 20_000
     assert solution["mean_s"] == pytest.approx(solution.time, abs=0.05)
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+@pytest.mark.parametrize(("flow", "when"), [("1 - x", "x >= 1"), ("-3 * x", "x <= 0")])
+def test_a_guard_that_units_only_approach_never_fires(name, flow, when):
+    scenario = leaving(flow, 0.5, 48, when=when)
+    power = ha.solve(scenario, name, cell_size={"x": 0.03}, time_step=0.5)["power_kw"]
+    assert power == pytest.approx(1, abs=1e-6)
+
+
+def test_two_tanks_level_out_and_stay_so():
+    flux = "sign(a - b) * sqrt(abs(a - b))"
+    tanks = {"flow": {"a": f"-{flux}", "b": flux}, "outputs": {"power_kw": "a - b"}}
+    scenario = declare({"m": tanks}, states="ab", start=start(a=2, b=1), hours=2, step=0.25)
+    power = ha.solve(scenario, "characteristic")["power_kw"]
+    assert power == pytest.approx(np.maximum(1 - scenario.times, 0) ** 2, abs=0.002)
+
+
+def test_a_point_that_cells_smear_is_named_as_the_cause():
+    """At 3 h, the cells have half of the units on either side of the guard."""
+    with pytest.warns(ha.ResultWarning, match="All units move as one point"):
+        ha.solve(cubic(), "characteristic", check=True)

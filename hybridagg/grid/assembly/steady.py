@@ -32,7 +32,7 @@ def steady_state(
     From a guess that `is_near`, a large grid gets there sooner by filtering than by factorising.
     """
     q, grid = guess, assembly.grid
-    if TALLYING in grid.system.transport.names:
+    if TALLYING in grid.system.transport.names | grid.system.stochastic.names:
         inputs = {**inputs, TALLYING: 0}
     for _ in range(0 if assembly.cells.fixed else STEADY_ROUNDS):  # This finds most of the cells.
         q = assembly.step(inputs, dt) @ q

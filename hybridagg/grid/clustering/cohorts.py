@@ -1,13 +1,15 @@
 """The units of a scenario as weighted rows, whatever their number."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from hybridagg.arrays import Floats, Integers
+from hybridagg.arrays import Floats, Integers, Values
 from hybridagg.grid.constants import SAMPLE_ROWS
+from hybridagg.grid.equations.coefficients import Coefficients
+from hybridagg.grid.equations.quadrature import weighted_shares
 from hybridagg.particles.rows import RowSampler
 from hybridagg.particles.sampling import is_sampled
 from hybridagg.scenario.population import (
@@ -18,6 +20,7 @@ from hybridagg.scenario.population import (
     take_rows,
     typical_states,
 )
+from hybridagg.scenario.recipes import Recipe
 from hybridagg.scenario.sampling import even_shares, turns
 from hybridagg.scenario.scenario import Scenario
 
@@ -36,13 +39,15 @@ class Cohort:
     """Whether the first modes or states are random."""
 
 
-def cohorts(scenario: Scenario) -> Iterator[Cohort]:
+def cohorts(scenario: Scenario, coefficients: Coefficients) -> Iterator[Cohort]:
     population, start, arrivals = scenario.population, scenario.start, scenario.arrivals
     place = partial(_place, scenario)
     if population is not None and population.count > 0:
         is_drawn = start is not None and start.dimension > 0
-        yield Cohort(False, start is None, _rows(population), place, is_drawn)
+        yield Cohort(False, start is None, _rows(population, coefficients), place, is_drawn)
     if arrivals is not None and len(units := arrivals.sample(SAMPLE_ROWS)):
+        if arrivals.recipe.drawn and not arrivals.timed:
+            units = _drawn(arrivals.recipe, arrivals.units, coefficients)
         yield Cohort(True, False, units, place, False)
 
 
@@ -55,20 +60,37 @@ def _place(scenario: Scenario, units: Units) -> tuple[Integers, Floats]:
     return start.place(units.parameters, inputs, even_shares(start.dimension, len(units)))
 
 
-def _rows(population: Population) -> Units:
+def _drawn(
+    recipe: Recipe, make: Callable[[Floats, Floats], Units], coefficients: Coefficients
+) -> Units:
+    """A sample that keeps the means of the coefficients. `make` takes its weights and shares."""
+
+    def probe(shares: Floats) -> list[Values]:
+        units = make(np.ones(shares.shape[1]), shares)
+        states = () if units.states is None else units.states
+        return [*units.parameters.values(), *coefficients(units), *states]
+
+    shares, weights = weighted_shares(recipe.laws, probe)
+    return make(weights, shares)
+
+
+def _rows(population: Population, coefficients: Coefficients) -> Units:
     """The units themselves, or a sample where particles take one too."""
     drawn = len(population.recipe.drawn)
+
+    def make(weight: Floats, shares: Floats, columns: dict[str, Values] | None = None) -> Units:
+        values = population.recipe.evaluate(columns or {}, shares)
+        return Units(weight, parameters_from(population.load, values))
+
     if is_sampled(population):
-        columns, weight = {}, np.full(SAMPLE_ROWS, population.count / SAMPLE_ROWS)
-    elif population.weight is not None and population.rows > 2 * SAMPLE_ROWS:
+        units = _drawn(population.recipe, make, coefficients)
+        return replace(units, weight=population.count * units.weight)
+    if population.weight is not None and population.rows > 2 * SAMPLE_ROWS:
         sampler = RowSampler(population.columns, population.weight)
         rows, weight = sampler.sample(SAMPLE_ROWS, np.random.default_rng(0))
-        columns = take_rows(population.columns, rows)
-    else:
-        units = join_units(list(population.batches(None if drawn else 1)))
-        return units.take(units.weight > 0)
-    values = population.recipe.evaluate(columns, even_shares(drawn, len(weight)))
-    return Units(weight, parameters_from(population.load, values))
+        return make(weight, even_shares(drawn, len(weight)), take_rows(population.columns, rows))
+    units = join_units(list(population.batches(None if drawn else 1)))
+    return units.take(units.weight > 0)
 
 
 def by_weight(weight: Floats, count: int) -> Integers:

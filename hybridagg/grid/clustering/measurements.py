@@ -19,6 +19,7 @@ from hybridagg.grid.equations.counters import find_counters
 from hybridagg.grid.equations.phases import System, build_system, require_few_states
 from hybridagg.grid.transport.stochastic import jump_rate
 from hybridagg.grid.transport.switching import fire
+from hybridagg.load.accumulators import accumulators
 from hybridagg.load.kernels import Kernel
 from hybridagg.load.system import Expression
 from hybridagg.scenario.scenario import Scenario
@@ -116,9 +117,9 @@ class Measurements:
 def measure(scenario: Scenario, bounds: Bounds) -> Measurements:
     """Run the pilot. `bounds` has the least and the greatest value of inputs that need room."""
     require_few_states(scenario.load)
-    if not (everyone := list(cohorts(scenario))):
-        raise InputError("There are no units", "Give a population, or arrivals within the run")
     inputs, coefficients = sample_inputs(scenario, bounds), separate(scenario.load)
+    if not (everyone := list(cohorts(scenario, coefficients))):
+        raise InputError("There are no units", "Give a population, or arrivals within the run")
     tables = [coefficients(cohort.units) for cohort in everyone]
     system = _system(scenario, coefficients, everyone, np.hstack(tables), inputs)
     pilot = run_pilot(scenario, everyone, inputs)
@@ -154,9 +155,8 @@ def _system(
     levels = dict(zip(inputs.names, inputs.table, strict=True))
     given = [i for i, state in enumerate(load.states) if state.name in scenario.solver.grid]
     counters = [i for i in find_counters(load, first_states, values | levels) if i not in given]
-    tallies = load.tallies if everyone[0].steady else []
-    moving = [i for i in tallies if any(mode.flow[i] != 0 for mode in load.modes)]
-    return build_system(load, ever_positive, counters, moving, given)
+    tallies = accumulators(scenario.load) if everyone[0].steady else []
+    return build_system(load, ever_positive, counters, tallies, given)
 
 
 def _check_ranges(scenario: Scenario, frames: list[Floats], ends: Floats) -> None:

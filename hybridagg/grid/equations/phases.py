@@ -5,7 +5,7 @@ of the grid, runs in the locked phase, and a guard on it leads to the free phase
 needs to know about lockouts.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -24,7 +24,7 @@ from hybridagg.load.system import Expression, Load, Transition, symbol
 
 _CLOCK = symbol("#clock")
 TALLYING = "#tallying"
-"""A factor on the flows of the tallies: 1, or 0 while the steady state is sought."""
+"""1, or 0 while the steady state is sought. The states that count something up then stand still."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,9 +167,21 @@ def build_system(
 ) -> System:
     """`ever_positive` tells the dwell times that matter from those that are zero for all units.
 
-    Of the `tallies` only the mean is kept. The `resolved` states keep their cells in every mode.
+    The `tallies` count something up, and of those that nothing reads only the mean is kept. The
+    `resolved` states keep their cells in every mode.
     """
-    ways = [way for transition in load.transitions for way in _alternatives(transition)]
+    states, is_tallying = [symbol(state.name) for state in load.states], symbol(TALLYING)
+    unread = [i for i in tallies if i in load.tallies and any(m.flow[i] != 0 for m in load.modes)]
+
+    def paused(reset: Mapping[int, Expression]) -> dict[int, Expression]:
+        goes_on = nodes.apply(sympy.Gt, is_tallying, sympy.S.Zero)
+        return {
+            **reset,
+            **{i: nodes.either(goes_on, reset[i], states[i]) for i in tallies if i in reset},
+        }
+
+    transitions = (replace(t, reset=paused(t.reset)) for t in load.transitions)
+    ways = [way for transition in transitions for way in _alternatives(transition)]
     exits = [[t for t in ways if t.source == mode] for mode in range(len(load.modes))]
     dwells = [
         tuple(dict.fromkeys(t.min_dwell for t in ways if ever_positive(t.min_dwell)))
@@ -189,7 +201,6 @@ def build_system(
         for some in combinations(times, size + 1)
     ]
     index = {phase: i for i, phase in enumerate(pending)}
-    states = [symbol(state.name) for state in load.states]
     axes = (*states, *([_CLOCK] if any(dwells) else []))
     zero, clocks = sympy.S.Zero, len(axes) - len(states)
     restart = dict.fromkeys(range(len(states), len(axes)), zero)
@@ -208,12 +219,14 @@ def build_system(
                 switches.append((t, index[t.target, dwells[t.target]], clock))
         built = [(t, _switch(t, target, clock, axes, counters)) for t, target, clock in switches]
         declared = load.modes[mode]
-        flow = [*declared.flow, *[sympy.S.One if waits else zero] * clocks]
-        for axis in tallies:
-            flow[axis] *= symbol(TALLYING)
+        flow, noise = (
+            [nodes.multiply(e, is_tallying) if i in tallies else e for i, e in enumerate(part)]
+            for part in (declared.flow, declared.noise)
+        )
+        flow += [sympy.S.One if waits else zero] * clocks
         idle = [] if exits[mode] else _lumped_axes(load, mode, states)
-        lumped = sorted({*tallies, *idle}.difference(resolved))
-        noise = [zero if i in lumped else sigma for i, sigma in enumerate(declared.noise)]
+        lumped = sorted({*unread, *idle}.difference(resolved))
+        noise = [zero if i in lumped else sigma for i, sigma in enumerate(noise)]
         rates = (nodes.either(t.only_if, t.rate, zero) for t in exits[mode] if t.rate is not None)
         used = [*flow, *noise, *declared.outputs, *rates]
         return Phase(

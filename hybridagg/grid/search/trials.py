@@ -17,6 +17,7 @@ from hybridagg.grid.search.grids import Grids
 from hybridagg.grid.search.reference import Batches, Outcome, Reference
 from hybridagg.grid.stepper import DensityStepper, MatrixStepper, first_density
 from hybridagg.grid.work import Work
+from hybridagg.load.accumulators import accumulators
 from hybridagg.scenario.metering import tabulate
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.warning_capture import held_warnings
@@ -69,7 +70,7 @@ class Trials:
         grid, is_fixed = assembly.grid, assembly.cells.fixed
         kind, grid.work.limit = MatrixStepper if self.of_models else DensityStepper, limit
         scenario = grid.scenario
-        is_steady = not (scenario.start or scenario.arrivals or scenario.load.tallies)
+        is_steady = not (scenario.start or scenario.arrivals or accumulators(scenario.load))
         counts = [1]
 
         def count(row: int, _: object) -> None:

@@ -127,6 +127,9 @@ def _sweep(field: Field, arc: Substep, guard: Switch) -> _Sweep:
         past = np.where((top >= 0) & (furthest[which] < 1), 1, share_past(top, reach))
         share = crossing_share(share_past(start, reach), past)
         first, last = np.maximum(start, -reach), np.maximum(np.minimum(top, reach), start)
+    near = parcels.take(which)
+    if not (reaches := field.reaches(guard, near)).all():
+        share *= np.maximum(reaches, field.reaches(guard, near.but(x=arc.end[:, which])))
     real = np.flatnonzero((top > start) & (share > 0))
     levels = np.array([start, first, last, top])[:, real]
     return _Sweep(guard, which[real], share[real], levels, furthest[which[real]])

@@ -9,9 +9,9 @@ import numpy as np
 
 from hybridagg.arrays import Flags, Floats, Integers, Values
 from hybridagg.errors import InputError
-from hybridagg.grid.constants import ROUNDING, TINY
+from hybridagg.grid.constants import NUDGE, ROUNDING, TINY
 from hybridagg.grid.equations.functions import Dependence, Function, Region
-from hybridagg.grid.equations.phases import TALLYING, Phase, System
+from hybridagg.grid.equations.phases import TALLYING, Phase, Switch, System
 from hybridagg.grid.mesh.mesh import Mesh
 from hybridagg.grid.mesh.parcels import Parcels
 from hybridagg.grid.work import Work
@@ -193,6 +193,19 @@ class Field:
             surface = self.surface(guard.region, parcels.but(x=x))
             x = surface.raise_level(x, np.minimum(-surface.level - surface.reach / 2, 0))
         return x
+
+    def reaches(self, guard: Switch, parcels: Parcels) -> Floats:
+        """1, or 0 where the flow comes to rest right on the guard, so units only approach it."""
+        surface = self.surface(guard.region, parcels)
+        points = (
+            surface.raise_level(parcels.x, -surface.level - gap) for gap in (0, surface.reach)
+        )
+        flow = self.phase(parcels).flow
+        on, before = (
+            (surface.normal * self.evaluate(flow, parcels.but(x=x))[surface.axes]).sum(axis=0)
+            for x in points
+        )
+        return np.asarray(~(np.abs(on) < NUDGE * before) | self.has_break(parcels), float)
 
     def has_break(self, parcels: Parcels, points: Iterable[Floats] | None = None) -> Flags:
         """Whether the flow has a jump, a root or a pole between each centre and one of the points.
