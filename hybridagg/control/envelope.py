@@ -178,9 +178,9 @@ def _of_population(
     with progress(len(hours), "Planning") as update:
         for pair in zip(rises, falls, strict=True):
             rise, fall = (replace(goal, period=period) for goal in pair)
-            (raising, up), (lowering, down) = planner.solve(rise), planner.solve(fall)
-            baseline = np.average(lowering.baseline, weights=lowering.held * np.diff(fall.edges))
-            found.append((raising.depth(up), lowering.depth(down), baseline))
+            up, down = planner.solve(rise), planner.solve(fall)
+            lengths = fall.event * np.diff(fall.edges)
+            found.append((up.depth, down.depth, np.average(down.baseline, weights=lengths)))
             update(len(found))
     ups, downs, baselines = np.array(found).T
     output = falls[0].settings.tuning.output

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 import sympy
 
-from hybridagg.arrays import Floats
+from hybridagg.arrays import Flags, Floats
 from hybridagg.control.settings import (
     FOLLOW,
     GOALS,
@@ -20,7 +20,7 @@ from hybridagg.control.settings import (
 from hybridagg.files.documents import Section
 from hybridagg.files.quantities import to_number
 from hybridagg.files.wording import time_text
-from hybridagg.load.system import Load, symbol
+from hybridagg.load.system import Expression, Load, symbol
 from hybridagg.scenario.keys import choice, finite_number
 from hybridagg.scenario.scenario import Scenario
 from hybridagg.scenario.schedules import difference_unit, read_signal
@@ -42,7 +42,8 @@ class Goal:
     period: float
     price: Signal | None
     held: dict[str, float]
-    """Inputs that keep these values for as long as the plan acts."""
+    """Inputs that keep these values from the first to the second time of `holding`."""
+    holding: tuple[float, float]
     dimmed: dict[str, float]
     """Inputs that the plan moves, together, part of the way to these values."""
     comfort: dict[str, float]
@@ -53,6 +54,31 @@ class Goal:
         """Of the periods."""
         parts = [np.arange(a, b - 1e-6, self.period) for a, b in pairwise(self.marks)]
         return np.concatenate([*parts, self.marks[-1:]])
+
+    @property
+    def acting(self) -> int:
+        """In how many periods, from the first, the levers can be moved."""
+        return int(self.between(self.marks[0], self.marks[3]).sum())
+
+    @property
+    def event(self) -> Flags:
+        """Which periods lie between start and stop."""
+        return self.between(*self.marks[1:3])
+
+    @property
+    def sign(self) -> float:
+        """1 if power is to be held below the baseline, -1 if above, and 0 if neither."""
+        return {"reduce": 1.0, "increase": -1.0, "cheapest": 0.0}[self.name]
+
+    def between(self, first: float, last: float) -> Flags:
+        """Which periods lie between two of the marks."""
+        middles = (self.edges[:-1] + self.edges[1:]) / 2
+        return (middles > first) & (middles < last)
+
+    def prices(self, edges: Floats) -> Floats:
+        """What a unit of power from each edge to the next adds to the cost that is minimised."""
+        price = self.price if self.price and self.name == "cheapest" else Signal.constant(0)
+        return price.means(edges) * np.diff(edges)
 
 
 def check_control(scenario: Scenario) -> None:
@@ -74,15 +100,15 @@ def read_goal(scenario: Scenario) -> Goal:
         if not np.isfinite(price.values).all():
             raise section.error("price", "a value is infinite", "Give finite prices")
     marks = _marks(section, scenario, settings, name)
-    levers = _levers(section.section("levers"), scenario.load)
-    dimmed = {key: value for key, value in levers.items() if _can_dim(scenario.load, key)}
+    levers = _levers(section.section("levers"), settings.plant)
+    dimmed = {key: value for key, value in levers.items() if not conditions_on(scenario.load, key)}
     held = {key: value for key, value in levers.items() if key not in dimmed}
     if not (dimmed or scenario.load.commands):
         cause = f"the load '{scenario.load.name}' answers no command, and no lever can be dimmed"
         raise section.error("levers", cause, "Give an input that no condition reads")
     period = _period(section, scenario, settings, marks[-1] - marks[0])
     comfort = _comfort(section.section("comfort"), scenario.load)
-    return Goal(settings, name, marks, period, price, held, dimmed, comfort)
+    return Goal(settings, name, marks, period, price, held, (marks[0], marks[3]), dimmed, comfort)
 
 
 def _marks(
@@ -126,25 +152,27 @@ def _divides(part: float, whole: float) -> bool:
     return math.isclose(whole / part, round(whole / part))
 
 
-def _levers(section: Section, load: Load) -> dict[str, float]:
+def _levers(section: Section, plant: Scenario) -> dict[str, float]:
+    load = plant.load
     units, levers = {item.name: item.unit for item in load.inputs}, {}
     section.only(*units)
     for name, value in section.data.items():
         with section.at(name):
             levers[name] = to_number(value, units[name])
-        if math.isinf(levers[name]) and _can_dim(load, name):
+        # Neither a ramp nor dimming can pass through infinity.
+        gradual = plant.inputs[name].linear or not conditions_on(load, name)
+        if gradual and math.isinf(levers[name]):
             raise section.error(name, "the number is infinite", "Give a finite one")
     return levers
 
 
-def _can_dim(load: Load, name: str) -> bool:
-    """Whether no condition reads the input, so that the load changes gradually with it."""
+def conditions_on(load: Load, name: str) -> list[Expression]:
+    """Those that read the input. With none the load changes gradually, and it can be dimmed."""
     terms = [e for mode in load.modes for e in (*mode.flow, *mode.noise, *mode.outputs)]
     terms += [e for t in load.transitions for e in (t.when, t.only_if, t.rate, *t.reset.values())]
     steps = sympy.core.relational.Relational, sympy.floor, sympy.ceiling
-    return not any(
-        part.has(symbol(name)) for e in terms if e is not None for part in e.atoms(*steps)
-    )
+    parts = (part for e in terms if e is not None for part in e.atoms(*steps))
+    return [part for part in parts if part.has(symbol(name))]
 
 
 def _comfort(section: Section, load: Load) -> dict[str, float]:

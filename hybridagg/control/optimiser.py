@@ -22,10 +22,12 @@ from hybridagg.progress import progress
 
 TOLERANCE = 2e-3
 """A limit counts as kept within this share of its scale."""
+LEAST_GAIN = 1e-3
+"""In the objective's scale: less than this does not count as better."""
 _PENALTY, _EFFORT = 3.0, 0.01
 """In the objective's scale: the price of breaking one limit, and of pulling every lever in full."""
 _MOST_PROGRAMS, _BISECTIONS = 30, 10
-_FIRST_RADIUS, _LEAST_RADIUS, _LEAST_GAIN = 0.25, 0.005, 1e-3
+_FIRST_RADIUS, _LEAST_RADIUS = 0.25, 0.005
 _BEYOND_REACH = 1e6
 _NEAR = 0.08
 """A limit that is further away than this, in its scale, is left out of the program."""
@@ -98,17 +100,26 @@ class _Step(NamedTuple):
 def optimise(problem: Problem, earlier: Trajectory | None = None) -> Trajectory:
     """`earlier` is the answer to a problem whose limits differ a little."""
     guess = problem.follow(earlier.schedule, problem.depth(earlier)) if earlier else None
-    best, radius = guess or _first_guess(problem), _FIRST_RADIUS
+    return _descend(problem, guess or _first_guess(problem))
+
+
+def optimise_from(problem: Problem, start: Trajectory) -> Trajectory:
+    """On the model, the answer is no worse than `start`."""
+    guesses = start, _deepest(problem, start.schedule), _first_guess(problem)
+    return _descend(problem, min(guesses, key=problem.merit))
+
+
+def _descend(problem: Problem, best: Trajectory) -> Trajectory:
     # Limits on states are kept by holding each period to the power that the program expects of it.
     watched = np.zeros(problem.most.shape, bool)
     watched[:, MEAN] = watched[:, len(POWERS) :] = len(watched[0]) > len(POWERS)
-    program = None
+    program, radius = None, _FIRST_RADIUS
     with progress(_MOST_PROGRAMS, "Planning") as update:
         for done in range(_MOST_PROGRAMS):
             near = watched | (problem.excess(best) > -_NEAR)
             program = program or _linearised(problem, best, near)
             schedule, depth, powers, merit = program(radius)
-            if problem.merit(best) - merit < _LEAST_GAIN:
+            if problem.merit(best) - merit < LEAST_GAIN:
                 break
             trial = problem.follow(schedule, depth, powers)
             watched |= (surprises := (problem.excess(trial) > 0) & ~near)

@@ -1,36 +1,35 @@
-"""From a goal to the optimiser's problem, and from its answer to a scenario."""
+"""From a goal to the optimiser's problem, and from its answer to a plan that particles confirm."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from hybridagg.arrays import Floats
-from hybridagg.control.ceilings import foreseen, room_under
+from hybridagg.control.ceilings import ALLOWANCE, foreseen, room_under
+from hybridagg.control.constant_settings import constant_settings
 from hybridagg.control.goals import Goal
-from hybridagg.control.optimiser import TOLERANCE, Problem, optimise
+from hybridagg.control.optimiser import LEAST_GAIN, TOLERANCE, Problem, optimise, optimise_from
 from hybridagg.control.outcome import Trace
+from hybridagg.control.rehearsal import Answer, Casts, Rehearsal, Score, rehearsals_for
+from hybridagg.control.scheduling import moved, scheduled
 from hybridagg.control.stages import AT_START, MEAN, POWERS, Stages
 from hybridagg.control.trajectory import Trajectory, roll_out
-from hybridagg.control.variants import in_steps_of, with_commands, with_signals
+from hybridagg.control.variants import in_steps_of
 from hybridagg.errors import InputError, warn
 from hybridagg.files.wording import time_text
 from hybridagg.grid.resolution.resolution import Resolution
 from hybridagg.linear.model import build_model
 from hybridagg.runs import begin_density
 from hybridagg.scenario import timeline
-from hybridagg.scenario.keys import SHORTEST_TIME
 from hybridagg.scenario.metering import Meter
 from hybridagg.scenario.scenario import Scenario, SolverOptions
-from hybridagg.scenario.signals import INSTANT, Signal
 
 MOST_ENTRIES = 100_000_000
 """Of cells times periods."""
 _MOST_CORRECTIONS, _SAFE = 6, 0.01
-"""They end when no row lacks more room than this share of the mean baseline."""
-_SIGNS = {"reduce": 1.0, "increase": -1.0, "cheapest": 0.0}
+"""They end when no row lacks more room than this share of the mean baseline, or of a limit."""
 
 Grid = tuple[Any, SolverOptions, Resolution]
 """The scheme and all that makes its cells."""
@@ -42,8 +41,8 @@ class Planner:
     def __init__(self, goal: Goal, scheme: Any) -> None:
         settings, (begin, *_, release, end) = goal.settings, goal.marks
         window = np.array([begin, release])
-        usual = _moved(settings.believed, goal.held, window, 1)
-        levered = _moved(
+        usual = moved(settings.believed, goal.held, window, 1)
+        levered = moved(
             in_steps_of(replace(usual, duration=end), goal.period), goal.dimmed, window, 1
         )
         ranges = _ranges(levered, settings.plant, settings.baseline)
@@ -57,28 +56,80 @@ class Planner:
         sums = [f"sum_{state}" for state in goal.comfort]
         self._stages = Stages(self.model, settings.tuning.output, sums)
         self._counts = Stages(self.model, settings.tuning.output, counts)
+        self._casts = Casts(settings)
 
-    def solve(self, goal: Goal) -> tuple[Problem, Trajectory]:
-        problem = self._problem(goal)
-        best = optimise(problem)
-        if (excess := problem.excess(best)).max() > TOLERANCE:
-            period, reading = np.unravel_index(excess.argmax(), excess.shape)
-            limit, size = "ceiling", f"{excess.max() * problem.scales[period, reading]:.4g}"
-            if reading not in POWERS:
-                limit = f"comfort limit on {list(goal.comfort)[reading - len(POWERS)]}"
-                size = f"{excess.max():.1%}"
-            when = time_text(goal.edges[period], self.model.scenario.start_time)
-            warn(
-                f"No plan was found that keeps the {limit}: at {when} it is "
-                f"passed by {size}. Loosen it, or give more levers."
-            )
-        elif goal.settings.ceiling:
-            return _corrected(goal, problem, best, self.grid)
-        return problem, best
+    def solve(self, goal: Goal) -> Answer:
+        """The optimised plan, unless a constant setting leads to a better one."""
+        rehearsals, problem = rehearsals_for(goal, self._casts), self._problem(goal)
+        trajectory, lacking = self._corrected(goal, problem, optimise(problem), rehearsals.fine)
+        promised = _as_modelled(goal, problem, trajectory)
+        aim = rehearsals.fine.aim(promised)
+        to_beat = aim if lacking <= ALLOWANCE else np.inf
+        constants = constant_settings(goal, rehearsals, self.model.cells, to_beat)
+        if not (constant := next(constants, None)):
+            return promised
+        best = rehearsals.fine(goal, trajectory.schedule, _allowance(lacking))
+        if best.broken or constant.rank < (0, best.aim - LEAST_GAIN):
+            others = {_inputs(own.answer.goal): own for own in constants}
+            for known in (goal, constant.answer.goal):
+                others.pop(_inputs(known), None)
+            further = [self._from(own, rehearsals.fine) for own in (constant, *others.values())]
+            best = min(best, *further, constant, key=lambda score: score.rank)
+        elif constant.rank >= (0, aim - LEAST_GAIN):
+            return promised
+        if best.broken:
+            _warn_of_limit(best)
+        # The particles chose this plan, or the model understates it, so the figures are theirs.
+        return rehearsals.finest(best.answer.goal, best.answer.schedule).answer
+
+    def _from(self, constant: Score, rehearsal: Rehearsal) -> Score:
+        """The optimiser's plan from a constant setting, with the inputs that this holds."""
+        goal, schedule, *_ = constant.answer
+        problem, rival = self._problem(goal), None if constant.broken else schedule
+        start = roll_out(problem.stages, problem.start, schedule)
+        if not constant.broken:  # Where the model says otherwise, the particles are right.
+            least, most = problem.least, problem.most
+            least, most = np.minimum(least, start.readings), np.maximum(most, start.readings)
+            problem = replace(problem, least=least, most=most)
+        best = optimise_from(problem, start)
+        best, lacking = self._corrected(goal, problem, best, rehearsal, rival)
+        return rehearsal(goal, best.schedule, _allowance(lacking))
+
+    def _corrected(
+        self,
+        goal: Goal,
+        problem: Problem,
+        best: Trajectory,
+        rehearsal: Rehearsal,
+        rival: Floats | None = None,
+    ) -> tuple[Trajectory, float]:
+        """The plan after defect correction, and the greatest share of room that it still lacks.
+
+        Each period's limits shrink to what particles show to be safe. A plan that breaks them on
+        the model is not corrected, and lacks inf.
+        """
+        if problem.excess(best).max() > TOLERANCE:
+            return best, np.inf
+        tried, states = [], slice(len(POWERS), None)
+        room_for_power = _room_for_power(goal, self.grid, rival) if goal.settings.ceiling else None
+        for _ in range(_MOST_CORRECTIONS):
+            above, below = room = np.full((2, *problem.most.shape), np.inf)
+            if room_for_power:
+                above[:, MEAN] = room_for_power(best.schedule)
+            if goal.comfort:
+                gone = rehearsal(goal, best.schedule).departures
+                room[..., states] = np.array([1 - gone, 1 + gone]) * problem.scales[:, states]
+            tried.append((max(-(room / problem.scales).min(), _SAFE), best))
+            if tried[-1][0] == _SAFE or len(tried) == _MOST_CORRECTIONS:
+                break
+            least = np.maximum(problem.least, best.readings - below)
+            most = np.minimum(problem.most, best.readings + above)
+            best = optimise(problem := replace(problem, least=least, most=most), best)
+        lacking, best = min(tried, key=lambda own: own[0])
+        return best, float(lacking)
 
     def _problem(self, goal: Goal) -> Problem:
-        settings, edges, (begin, start, stop, release, _) = goal.settings, goal.edges, goal.marks
-        middles, idle = (edges[:-1] + edges[1:]) / 2, np.zeros((0, 1))
+        settings, edges, begin, idle = goal.settings, goal.edges, goal.marks[0], np.zeros((0, 1))
         alone, q = self._stages.between(edges, settings.baseline), self._q(settings.baseline, begin)
         readings = roll_out(alone, q, idle).readings
         baseline = readings[:, MEAN]
@@ -92,18 +143,17 @@ class Planner:
         least, most = readings - scales, readings + scales
         least[:, POWERS], most[:, MEAN] = -np.inf, settings.ceiling_for(edges, baseline)
         most[:, AT_START] = settings.ceiling_for(edges[:-1], readings[:, AT_START])
-        plant = _moved(settings.plant, goal.held, np.array([begin, release]), 1, earliest=0)
-        price = goal.price if goal.name == "cheapest" else None
+        plant = moved(settings.plant, goal.held, np.array(goal.holding), 1, earliest=0)
         return Problem(
             self._stages.between(edges, plant, goal.dimmed),
             self._q(plant, begin),
-            int(np.count_nonzero(middles < release)),
+            goal.acting,
             baseline,
             least,
             most,
             scales,
-            np.where((middles > start) & (middles < stop), _SIGNS[goal.name], 0.0),
-            period_prices(price or Signal.constant(0), edges),
+            np.where(goal.event, goal.sign, 0.0),
+            goal.prices(edges),
         )
 
     def _q(self, scenario: Scenario, time: float) -> Floats:
@@ -121,29 +171,57 @@ def modelled(scenario: Scenario, goal: Goal, grid: Grid) -> Trace:
     return Trace(table[output], meter.table[output])
 
 
-def _corrected(
-    goal: Goal, problem: Problem, best: Trajectory, grid: Grid
-) -> tuple[Problem, Trajectory]:
-    """Defect correction: each period's cap falls to what particles show to be safe in its rows."""
-    settings, edges, tried = goal.settings, goal.edges, []
+def _room_for_power(goal: Goal, grid: Grid, rival: Floats | None) -> Callable[[Floats], Floats]:
+    """Gives a function from a schedule to how far each period's power may rise.
+
+    The margin for chance never asks for less power than a `rival` schedule draws under the ceiling.
+    """
+    settings, edges = goal.settings, goal.edges
     step = min(settings.baseline.output_step, goal.period)
     usual = in_steps_of(settings.baseline, step)
     baseline = modelled(usual, goal, grid).means
     ceiling = settings.ceiling_for(usual.times, baseline)
     period = edges.searchsorted(usual.times[:-1] + usual.output_step / 2) - 1
     within = (period >= 0) & (period < len(edges) - 1)
-    for _ in range(_MOST_CORRECTIONS):
-        played = replace(scheduled(goal, best.schedule), load=settings.believed.load)
-        played = in_steps_of(played, step)
-        rows = room_under(ceiling, baseline, *foreseen(played, settings.tuning.output))
-        np.minimum.at(room := np.full(len(edges) - 1, np.inf), period[within], rows[within])
-        tried.append((max(-room.min() / problem.scales[0, MEAN], _SAFE), problem, best))
-        if tried[-1][0] == _SAFE or len(tried) == _MOST_CORRECTIONS:
-            break
-        most = problem.most.copy()
-        most[:, MEAN] = np.minimum(most[:, MEAN], best.readings[:, MEAN] + room)
-        best = optimise(problem := replace(problem, most=most), best)
-    return min(tried, key=lambda own: own[0])[1:]
+
+    def forecast(schedule: Floats) -> tuple[Floats, Floats]:
+        played = replace(scheduled(goal, schedule), load=settings.believed.load)
+        return foreseen(in_steps_of(played, step), settings.tuning.output)
+
+    allowed = np.minimum(forecast(rival)[0], ceiling) if rival is not None else -np.inf
+
+    def room(schedule: Floats) -> Floats:
+        expected, scatter = forecast(schedule)
+        rows = np.maximum(room_under(ceiling, baseline, expected, scatter), allowed - expected)
+        np.minimum.at(least := np.full(len(edges) - 1, np.inf), period[within], rows[within])
+        return least
+
+    return room
+
+
+def _allowance(lacking: float) -> float:
+    """A corrected plan runs along its limits, so noise must not rule it out."""
+    return ALLOWANCE if lacking < np.inf else 0.0
+
+
+def _as_modelled(goal: Goal, problem: Problem, best: Trajectory) -> Answer:
+    power, baseline = best.readings[:, MEAN], problem.baseline
+    cost, usual = float(problem.prices @ power), float(problem.prices @ baseline)
+    return Answer(goal, best.schedule, power, baseline, problem.depth(best), cost, usual - cost)
+
+
+def _inputs(goal: Goal) -> Hashable:
+    """What sets apart the problems of goals that are otherwise alike."""
+    return tuple(goal.held.items()), goal.holding if goal.held else None, tuple(goal.dimmed.items())
+
+
+def _warn_of_limit(score: Score) -> None:
+    limit, time, size = score.worst
+    when = time_text(time, score.answer.goal.settings.baseline.start_time)
+    warn(
+        f"No plan was found that keeps the {limit}: at {when} it is "
+        f"passed by {size}. Loosen it, or give more levers."
+    )
 
 
 def _ranges(*scenarios: Scenario) -> dict[str, tuple[float, float]]:
@@ -154,46 +232,3 @@ def _ranges(*scenarios: Scenario) -> dict[str, tuple[float, float]]:
             values = np.concatenate([signal.values for signal in signals])
             ranges[name] = float(values.min()), float(values.max())
     return ranges
-
-
-def period_prices(price: Signal, edges: Floats) -> Floats:
-    """What a unit of power costs from each edge to the next."""
-    return np.array([price.integral(a, b) for a, b in pairwise(edges)])
-
-
-def scheduled(goal: Goal, schedule: Floats) -> Scenario:
-    """The plant under the schedule, in open loop."""
-    edges, plant = goal.edges[: len(schedule) + 1], goal.settings.plant
-    plant = _moved(plant, goal.held, edges[[0, -1]], 1)
-    plant = _moved(plant, goal.dimmed, edges, schedule[:, -1])
-    ticks = np.maximum(edges[:-1], SHORTEST_TIME if goal.held else 0)
-    return with_commands(plant, ticks, dict(zip(plant.load.commands, schedule.T, strict=False)))
-
-
-def _moved(
-    scenario: Scenario,
-    levers: Mapping[str, float],
-    edges: Floats,
-    shares: Floats | float,
-    earliest: float = SHORTEST_TIME,
-) -> Scenario:
-    """From each edge to the next, the inputs go their share of the way to the levers' values.
-
-    A steady start is that of the inputs at time 0, so they change a moment later at the earliest.
-    """
-    edges = np.maximum(edges, earliest)
-    share = Signal(np.r_[0, edges], np.r_[0, np.broadcast_to(shares, len(edges) - 1), 0])
-    signals = {}
-    for name, goal in levers.items():
-        own = scenario.inputs[name]
-        times = np.unique(np.r_[own.times, share.times])
-        times = times[np.diff(times, prepend=-1) > INSTANT]
-        asked = times
-        if own.linear:  # A ramp jumps by two knots at one time.
-            asked = np.column_stack([times - 2 * INSTANT, times]).ravel()[1:]
-            times = times.repeat(2)[1:]
-        values, part = own.at(asked), share.at(asked)
-        partly = (part > 0) & (part < 1)
-        values[partly] += part[partly] * (goal - values[partly])
-        signals[name] = Signal(times, np.where(part == 1, goal, values), own.linear)
-    return with_signals(scenario, signals) if signals else scenario

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,9 @@ from hybridagg.control.ceilings import warn_of_overshoot
 from hybridagg.control.controller import prepare_model
 from hybridagg.control.goals import Goal, read_goal
 from hybridagg.control.outcome import Expected, Outcome, Trace, report
-from hybridagg.control.planner import Grid, Planner, modelled, period_prices, scheduled
-from hybridagg.control.plant import Plants, drive
-from hybridagg.control.stages import MEAN
+from hybridagg.control.planner import Grid, Planner, modelled
+from hybridagg.control.plant import Plants, Record, drive
+from hybridagg.control.scheduling import distinct, scheduled
 from hybridagg.control.variants import naming_keywords, with_control
 from hybridagg.files.wording import counted
 from hybridagg.preparing import overrides_in, prepare
@@ -27,7 +28,7 @@ from hybridagg.scenario.signals import Signal
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """A schedule of commands and inputs, and what the model expects of it. `plan` makes one."""
+    """A schedule of commands and inputs, and what is expected of it. `plan` makes one."""
 
     scenario: Scenario
     """With the schedule as its commands and inputs, so that any scheme can run it."""
@@ -40,6 +41,8 @@ class Plan:
     """What is held from start to stop; negative for a rise, and None for the cheapest plan."""
     saving: float | None
     """For the cheapest plan: the baseline's cost less its own."""
+    _cost: float
+    """From the first edge to the last."""
     _goal: Goal
     _grid: Grid
     _seconds: float
@@ -80,15 +83,15 @@ def plan(
     with naming_keywords(keys):
         goal = read_goal(with_control(scenario, keys))
     planner = Planner(goal, scheme)
-    problem, best = planner.solve(goal)
-    power, cheapest = best.readings[:, MEAN], goal.name == "cheapest"
+    best = planner.solve(goal)
     return Plan(
-        scheduled(goal, best.schedule),
+        scheduled(best.goal, best.schedule),
         goal.edges,
-        power,
-        problem.baseline,
-        None if cheapest else problem.depth(best) * (1 if goal.name == "reduce" else -1),
-        float(problem.prices @ (problem.baseline - power)) if cheapest else None,
+        best.power,
+        best.baseline,
+        goal.sign * best.depth if goal.sign else None,
+        None if goal.sign else best.saving,
+        best.cost,
         goal,
         planner.grid,
         time.perf_counter() - started,
@@ -100,7 +103,13 @@ def play(planned: Plan, plants: Plants) -> Outcome:
     settings = goal.settings
     played, _, copies = prepare(planned.scenario, UNITS, plants.copies)
     output, times = settings.tuning.output, played.times
-    runs = drive(played, plants, output), drive(settings.baseline, plants, output)
+    # The event and the prices need not change at a row, so the energy is read at their times too.
+    knots = goal.price.times.clip(0, times[-1]) if goal.price else ()
+    readings = distinct(np.r_[times, goal.marks[1:3], knots])
+    runs, energies = zip(
+        *(_metered(own, plants, output, readings) for own in (played, settings.baseline)),
+        strict=True,
+    )
     model, baseline = (modelled(own, goal, planned._grid) for own in (played, settings.baseline))
     figures, target = {}, Trace(*(np.full_like(own, np.nan) for own in baseline))
     if planned.reduction is not None:
@@ -108,15 +117,17 @@ def play(planned: Plan, plants: Plants) -> Outcome:
         held = replace(settings, basis="around_baseline", window=(start, stop))
         held = replace(held, reference=Signal.constant(-planned.reduction))
         target = Trace(*(held.reference_for(times, own) for own in baseline))
-        saved = np.interp([start, stop], times, runs[1].energy - runs[0].energy)
+        saved = np.interp([start, stop], readings, energies[1] - energies[0])
         delivered = float(saved[1] - saved[0]) / (stop - start)
         figures["reductions"] = {"promised": planned.reduction, "delivered": delivered}
     if goal.price:
-        prices = period_prices(goal.price, times) / played.output_step
-        paid, unplanned = (float(prices @ np.diff(run.energy)) for run in runs)
+        paid, unplanned = (float(goal.price.means(readings) @ np.diff(own)) for own in energies)
         figures["costs"] = {"without control": unplanned, "with control": paid}
         if planned.saving is not None:
-            figures["costs"]["as planned"] = unplanned - planned.saving
+            before = model.means @ [
+                goal.price.integral(a, b) for a, b in pairwise(np.minimum(times, planned.edges[0]))
+            ]
+            figures["costs"]["as planned"] = float(before) + planned._cost
     if settings.ceiling:
         ceiling = settings.ceiling_for(times, baseline.means)
         warn_of_overshoot(played, output, runs[0].metered, ceiling, copies)
@@ -125,3 +136,16 @@ def play(planned: Plan, plants: Plants) -> Outcome:
     price = {"price": played.at_rows(goal.price)} if goal.price else {}
     solution = replace(outcome.solution, table={**outcome.solution.table, **price})
     return outcome._replace(solution=solution)
+
+
+def _metered(
+    scenario: Scenario, plants: Plants, output: str, times: Floats
+) -> tuple[Record, Floats]:
+    """A run of the units, and the output's integral up to each of the times."""
+    energy = np.zeros(len(times))
+
+    def note(index: int, _: float, so_far: float) -> dict[str, float]:
+        energy[index] = so_far
+        return {}
+
+    return drive(scenario, plants, output, times, note), energy
