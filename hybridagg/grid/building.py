@@ -114,7 +114,9 @@ def checked_error(choice: Choice, table: Table) -> float | None:
         return None
     error, measured = (choice.truth or Reference(scenario)).error_of(table), choice.grids.measured
     is_point = (measured.spread <= ROUNDING * np.ptp(measured.ends, axis=0)).all()
-    return warn_if_large(scenario, error, is_point=bool(is_point))
+    return warn_if_large(
+        scenario, error, is_point=bool(is_point) and not measured.cohorts[0].is_drawn
+    )
 
 
 def warn_if_large(

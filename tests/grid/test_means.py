@@ -22,7 +22,16 @@ def test_clusters_keep_the_mean_of_a_rare_choice_or_a_heavy_tail(law, mean):
     assert ha.solve(scenario, clusters=4)["power_kw"] == pytest.approx(1000 * mean, rel=1e-3)
 
 
-def test_so_do_those_of_arrivals():
+@pytest.mark.parametrize(("law", "mean"), LAWS)
+def test_so_does_a_start(law, mean):
+    scenario = declare(
+        {"a": {"flow": {"x": "-x"}, "outputs": {"power_kw": "x"}}}, start=start(x=law)
+    )
+    power = ha.solve(scenario, cell_size={"x": 0.1}, time_step=0.1)["power_kw"]
+    assert power == pytest.approx(mean * np.exp(-scenario.times), rel=0.01)
+
+
+def test_so_do_the_clusters_of_arrivals():
     arrivals = {"rate": 10, "values": {"x": 0, "p": RARE}}
     scenario = declare({"a": {"outputs": {"power_kw": "p"}}}, load=LOAD, arrivals=arrivals)
     assert ha.solve(scenario, clusters=2)["power_kw"] == pytest.approx(20 * scenario.times, 1e-3)

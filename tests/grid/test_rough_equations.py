@@ -107,6 +107,13 @@ def test_units_that_slide_along_a_jump_draw_the_mean_of_both_sides(name, width):
     assert power[2:] == pytest.approx(0.75, abs=0.001)
 
 
+def test_a_model_of_units_that_slide_may_have_very_narrow_cells():
+    scenario = declare({"a": mode("-3 if x > 0.5 else 1", "0 if x > 0.5 else 1")})
+    model = ha.assemble(scenario, max_cells=3000)
+    G, C = model.matrices()
+    assert C[0] @ G @ model.start == pytest.approx(0.75, abs=0.002)
+
+
 def cubic():
     """y = (t - 1)(t - 2)(t - 3), which is in the millions a few days after the run."""
     flow = {"flow": {"s": 1, "y": "3*s**2 - 12*s + 11"}}

@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from hybridagg.arrays import Floats, Integers
+from hybridagg.arrays import Floats, Integers, Values
 from hybridagg.grid.clustering.carried import carried_points
 from hybridagg.grid.clustering.clusters import Clusters, make_clusters
 from hybridagg.grid.clustering.measurements import Measurements
 from hybridagg.grid.clustering.pilot import place_particles
 from hybridagg.grid.constants import FEW_POINTS, MANY_POINTS, PILOT_PARTICLES, SAMPLE_ROWS
+from hybridagg.grid.equations.quadrature import weighted_shares
 from hybridagg.grid.mesh.parcels import Parcels, points
 from hybridagg.scenario.sampling import turns
 
@@ -56,16 +57,23 @@ class Clustering:
         ]
 
     def _as_declared(self, clusters: Clusters) -> tuple[Integers, Integers, Floats, Floats]:
-        cohort, units = clusters.cohort, clusters.cohort.units
-        if cohort.is_drawn:
-            each = max(SAMPLE_ROWS // len(clusters), PILOT_PARTICLES)
-            # Each cluster gets a whole set of evenly spread points.
-            parts = list(map(units.take, np.split(clusters.members(each), len(clusters))))
-            label, weight = np.arange(len(clusters)).repeat(each), np.ones(each * len(clusters))
-        else:
-            parts, label, weight = [units], clusters.label, units.weight
-        modes, states = map(np.hstack, zip(*map(cohort.place, parts), strict=True))
-        return modes, label, states, weight
+        scenario, units, count = self.measured.scenario, clusters.cohort.units, len(clusters)
+        start, inputs = scenario.start, scenario.inputs_at(0)
+        if not (start and start.dimension):
+            modes, states = clusters.cohort.place(units)
+            return modes, clusters.label, states, units.weight
+
+        def probe(shares: Floats) -> list[Values]:
+            central = units.take(clusters.central[:1].repeat(shares.shape[1]))
+            modes, states = start.place(central.parameters, inputs, shares)
+            return [*(1.0 * (modes == mode) for mode in start.modes), *states]
+
+        # Each cluster gets a whole set of evenly spread points.
+        each = max(SAMPLE_ROWS // count, PILOT_PARTICLES)
+        shares, weight = weighted_shares(start.recipe.laws, probe, each)
+        members = units.take(clusters.members(len(weight)))
+        modes, states = start.place(members.parameters, inputs, np.tile(shares, count))
+        return modes, np.arange(count).repeat(len(weight)), states, np.tile(weight, count)
 
     def _on_cycles(self, clusters: Clusters) -> tuple[Integers, Integers, Floats, Floats]:
         """Copies of each cluster's central unit, at even phases of its cycle."""

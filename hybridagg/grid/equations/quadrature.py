@@ -7,27 +7,34 @@ import numpy as np
 from hybridagg.arrays import Floats
 from hybridagg.grid.constants import SAMPLE_ROWS, SMALL_ERROR, SOME_POINTS
 from hybridagg.load.system import Distribution
-from hybridagg.particles.strata import Probe, stratify
+from hybridagg.particles.strata import Probe, Stratum, stratify
 from hybridagg.scenario.sampling import even_shares
 
 
-def weighted_shares(laws: Sequence[Distribution], probe: Probe) -> tuple[Floats, Floats]:
+def weighted_shares(
+    laws: Sequence[Distribution], probe: Probe, size: int = SAMPLE_ROWS
+) -> tuple[Floats, Floats]:
     """Evenly spread shares, of shape (laws, points), and their weights, which sum to 1.
 
-    Where those miss a mean of what the `probe` gives, rare choices and heavy tails get points of
-    their own.
+    Where even a large sample would miss a mean of what the `probe` gives, rare choices and heavy
+    tails get points of their own, in addition to `size`.
     """
-    even = even_shares(len(laws), SAMPLE_ROWS), np.full(SAMPLE_ROWS, 1 / SAMPLE_ROWS)
-    bulk, *rare = stratify(laws, probe)
-    parts = [(bulk, even[0]), *((own, even_shares(len(laws), SOME_POINTS)) for own in rare)]
-    shares = np.hstack([own.squeeze(cube) for own, cube in parts])
-    weights = np.hstack([np.full(x.shape[1], own.probability / x.shape[1]) for own, x in parts])
-    for plain, exact in zip(probe(even[0]), probe(shares), strict=True):
-        if not np.isclose(
-            np.abs(plain).mean(), np.sum(np.abs(exact) * weights), SMALL_ERROR / 2, 0
-        ):
-            return shares, weights
-    return even
+
+    def sample(strata: list[Stratum], size: int) -> tuple[Floats, Floats]:
+        parts = list(zip(strata, [size, *[SOME_POINTS] * len(strata)], strict=False))
+        shares = np.hstack([own.squeeze(even_shares(len(laws), n)) for own, n in parts])
+        return shares, np.hstack([np.full(n, own.probability / n) for own, n in parts])
+
+    def means(strata: list[Stratum]) -> list[float]:
+        shares, weights = sample(strata, SAMPLE_ROWS)
+        return [np.sum(np.abs(values) * weights) for values in probe(shares)]
+
+    whole, strata = [Stratum({})], stratify(laws, probe)
+    if len(strata) == 1 or np.allclose(means(whole), means(strata), SMALL_ERROR / 2, 0):
+        return sample(whole, size)
+    shares, weights = sample(strata, size)
+    order = np.random.default_rng(0).permutation(len(weights))  # They may meet sorted rows.
+    return shares[:, order], weights[order]
 
 
 def quadrature(draws: Sequence[Distribution], size: int) -> tuple[Floats, Floats]:
@@ -49,6 +56,5 @@ def _slice_means(draw: Distribution, slices: int) -> tuple[Floats, Floats]:
         position = (weights.cumsum() - weights / 2 + (values - values[0]) / np.ptp(values)) / 2
         label = np.unique((position * slices).astype(int), return_inverse=True)[1]
     chances = np.bincount(label, weights).astype(float)
-    return (
-        atoms if len(atoms) <= slices else np.bincount(label, values * weights) / chances
-    ), chances
+    means = atoms if len(atoms) <= slices else np.bincount(label, values * weights) / chances
+    return means, chances

@@ -98,6 +98,8 @@ def _indices(grid: Discretisation, reach: Floats) -> tuple[Floats, Floats]:
     states, field = len(system.load.states), grid.field(grid.scenario.inputs_at(0))
     low, high = (reach - mesh.origin[:, :states]) / mesh.width[:, :states] - 0.5
     margin = RARE_SHARE * (high - low)
+    # Units that slide along a jump of the flow need the cells on both of its sides.
+    margin[[bool(phase.breaks.expressions) for phase in system.phases]] += 1
     margin[:, system.counters] = 0
     first, last = np.zeros((2, *mesh.width.shape))
     first[:, :states] = np.floor(low - margin + NUDGE)

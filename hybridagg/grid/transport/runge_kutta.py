@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from hybridagg.arrays import Flags, Floats, Integers
-from hybridagg.grid.constants import NUDGE, ROUNDING, SUBSTEP, TINY
+from hybridagg.grid.constants import ROUNDING, SUBSTEP, TINY
 from hybridagg.grid.mesh.parcels import Parcels
 from hybridagg.grid.transport.field import Field
 from hybridagg.kernel.elementwise import Elementwise
@@ -75,8 +75,9 @@ def _between_centres(field: Field, parcels: Parcels) -> tuple[Floats, Floats]:
     flows = np.array([field.velocity(parcels.but(x=corner)) for corner in corners])
     slope, width = np.einsum("cap,cp->ap", flows, shares), field.width(parcels)
     fastest = (np.abs(flows).max(axis=0) / width).sum(axis=0) + TINY
-    at_rest = (np.abs(slope) * parcels.left < NUDGE * width).all(axis=0)
-    return slope, np.where(at_rest, parcels.left, np.minimum(parcels.left, SUBSTEP / fastest))
+    least = ROUNDING * width + np.spacing(np.abs(parcels.x))
+    moves = (np.abs(slope) / fastest > 4 * least).any(axis=0)
+    return slope * moves, np.minimum(parcels.left, np.where(moves, SUBSTEP / fastest, np.inf))
 
 
 def _corners(field: Field, parcels: Parcels) -> Iterator[tuple[Floats, Floats]]:
