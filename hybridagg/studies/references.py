@@ -61,6 +61,10 @@ def find_reference(
     else:
         trace = _read(scenario, source, column)
     step, _ = usual_step(trace.times)
+    scenario = with_rows(scenario, means=rows == "mean" if rows else scenario.has_means)
+    if scenario.has_means and step:
+        scenario, trace = _in_equal_steps(scenario, trace, round(step * 3600) / 3600 or step)
+    reference = _on_rows(scenario, trace)
     if rows is None and not scenario.has_means and step >= _MUCH_COARSER * scenario.output_step:
         raise InputError(
             f"It has a row every {time_text(step)}, which may hold a mean, as a meter's does, "
@@ -68,10 +72,7 @@ def find_reference(
             "Say which, with --reference-rows mean or instant (reference_rows in Python)",
             trace.name,
         )
-    scenario = with_rows(scenario, means=rows == "mean" if rows else scenario.has_means)
-    if scenario.has_means and step:
-        scenario, trace = _in_equal_steps(scenario, trace, round(step * 3600) / 3600 or step)
-    return scenario, _on_rows(scenario, trace)
+    return scenario, reference
 
 
 def _in_equal_steps(scenario: Scenario, means: _Trace, step: float) -> tuple[Scenario, _Trace]:
