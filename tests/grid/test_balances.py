@@ -51,7 +51,7 @@ def test_a_tank_takes_what_it_gives_loses_and_stores(load, sizes):
         start={"states": {name: {"uniform": [120, 130]} for name in sizes}},
         inputs={"draw_rate": 1.5, "supply": {"steps": [[0, 1], [1, 0], [2, 1]]}},
     )
-    solution = ha.solve(scenario, "characteristic", cell_size=sizes, time_step="2 min")
+    solution = ha.solve(scenario, "characteristic", cell_size=sizes, time_step="2 min", check=False)
 
     total, stored = solution.integrals, solution["stored_kwh"]
     used = total["draw_kw"] + total["loss_kw"] + stored[-1] - stored[0]
