@@ -56,7 +56,7 @@ PARTS = {
     "loads": Part(accuracy.loads, "2 min", "declared loads against their own simulators"),
     "matrices": Part(matrices.matrices, "4 min", "models under inputs that they have not seen"),
     "agreement": Part(agreement.agreement, "5 min", "more loads against the unit simulator"),
-    "stated": Part(stated_errors.stated_errors, "30 min", "stated errors on random loads"),
+    "stated": Part(stated_errors.stated_errors, "10 min", "stated errors on random loads"),
     "scatter": Part(accuracy.scatter, "20 s", "the column power_kw_sd"),
     "heating": Part(heating.heating, "1 min", "heat_pump against GridLAB-D", (), ("gridlabd",)),
     "schemes": Part(accuracy.schemes, "5 min", "every grid scheme on two cases"),
