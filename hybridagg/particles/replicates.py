@@ -40,6 +40,7 @@ MOST_PARTICLES, MOST_STEPPED = 20_000_000, 500_000
 FEWEST_DEGREES = 8
 """Of freedom, for an estimate to be trusted."""
 _SAMPLE = 32
+"""The particles at which the load's time constants are read."""
 _STREAM = 0x70617274
 """Sets the solver's random numbers apart from those of a population with the same seed."""
 _COARSE = 0x636F

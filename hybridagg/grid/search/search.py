@@ -83,6 +83,9 @@ class Search:
                 self._try(self._finer(before, factors**0.5))
                 return
             setbacks = 0 if trials.misfit(here) < (1 - SMALL_CHANGE) * misfit else setbacks + 1
+            if setbacks and not probes:  # A guess gained nothing, so probe where that is cheaper.
+                here, is_stale = before, True
+                continue
             budget, expected = budget.after(factors)
             is_stale = trials.misfit(here) > max(misfit / expected ** (1 / 3), self._tolerance)
 
