@@ -12,7 +12,6 @@ from hybridagg.load import nodes
 from hybridagg.load.system import symbol
 from hybridagg.particles.ensemble import Ensemble, join
 from hybridagg.particles.schedule import play, some_inputs
-from hybridagg.particles.steady import has_cycles
 from hybridagg.results.scores import main_column
 from hybridagg.scenario.sampling import stratified_shares
 from hybridagg.scenario.scenario import Scenario
@@ -68,22 +67,26 @@ def mode_outputs(scenario: Scenario, ensemble: Ensemble) -> Floats:
 
 @np.errstate(all="ignore")
 def jump_counts(scenario: Scenario, ensemble: Ensemble) -> Floats:
-    """Per inequality of the states in the main output: the particles on each side of it, and the
-    sum over the particles of how much it would add if all units changed sides.
+    """A row for each condition in the main output on which units can differ.
+
+    It has the particles for which the condition holds, those for which it does not, and their
+    number times what the output would change by if every unit changed sides.
     """
-    load, eq, p = scenario.load, ensemble.program.equations, ensemble.particles
-    if has_cycles(load) or main_column(load) not in load.outputs:
+    load, p = scenario.load, ensemble.particles
+    if main_column(load) not in load.outputs:
         return np.zeros((0, 3))
     formulas = [mode.outputs[load.outputs.index(main_column(load))] for mode in load.modes]
     known = ensemble.values(scenario.inputs_at(scenario.duration))
-    point, counts = Point(Lanes({}, len(p)), {symbol(n): v for n, v in known.items()}, {}), []
-    for node in nodes.walk(formulas):
-        if node.is_Relational and not set(eq.states).isdisjoint(nodes.walk([node])):
-            other = point.but({node: ~(holds := point.value(node))})
-            changes = (
-                abs(other.value(y) - point.value(y)) * (p.mode == m) for m, y in enumerate(formulas)
-            )
-            change = np.nansum(p.weight * sum(changes))
+    point, counts = (
+        Point(Lanes({}, len(p)), {symbol(n): np.float64(v) for n, v in known.items()}, {}),
+        [],
+    )
+    pairs = (pair for node in nodes.walk(formulas) if node.is_Piecewise for pair in node.args)
+    for when in dict.fromkeys(pair.cond for pair in pairs):
+        if np.ndim(holds := point.value(when)):
+            other = point.but({when: ~holds})
+            changes = [abs(other.value(y) - point.value(y)) for y in formulas]
+            change = np.nansum([p.weight * (p.mode == m) * own for m, own in enumerate(changes)])
             counts.append([holds.sum(), len(p) - holds.sum(), len(p) * change])
     return np.reshape(counts, (-1, 3))
 

@@ -112,6 +112,15 @@ def test_a_jump_in_the_output_that_noise_seldom_reaches(scenario, monkeypatch):
     assert relative_error(solution["power_kw"], truth) <= solution.estimated_error
 
 
+def test_a_window_of_a_parameter_that_no_particle_falls_into(scenario, monkeypatch):
+    monkeypatch.setattr(replicates, "MOST_PARTICLES", 40_000)
+    population = {"count": MANY, "parameters": {"p": {"uniform": [0, 1]}}}
+    modes = drawing("1e8 if 0.3 < p < 0.30000001 else 1")
+    with pytest.warns(ResultWarning, match="estimated error"):
+        solution = solve(scenario(modes, load=PARAMETERS, population=population))
+    assert relative_error(solution["power_kw"], np.full(11, 2.0 * MANY)) <= solution.estimated_error
+
+
 def test_a_jump_too_rare_to_be_drawn_is_in_the_stated_error(scenario, monkeypatch):
     monkeypatch.setattr(replicates, "MOST_PARTICLES", 40_000)
     size = {"choice": [1, 1e9], "weights": [1 - 1e-9, 1e-9]}
