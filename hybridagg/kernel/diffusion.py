@@ -217,10 +217,8 @@ class Diffusion:
             if is_zero(sigma):
                 kicks.append(sigma)
                 continue
-            wiener, slope = (
-                root * draws.normal(xp, p, lanes),
-                expansion.slopes(noise).get(state, 0.0),
-            )
+            wiener = root * draws.normal(xp, p, lanes)
+            slope = expansion.slopes(noise).get(state, 0.0)
             middle = sigma + dot(xp, [(expansion.term(noise, 1), 0.5 * span)])
             terms = (middle, wiener), (slope, 0.5 * sigma * (wiener * wiener - span))
             kicks.append(dot(xp, terms))

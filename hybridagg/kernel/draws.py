@@ -4,7 +4,6 @@ Each particle counts through its own stretch of the SplitMix64 sequence (Steele,
 2014). So its fate depends neither on its neighbours, nor on the number of threads.
 """
 
-from collections.abc import Iterator
 from math import factorial, inf, log, pi, sqrt
 from typing import NamedTuple
 
@@ -14,7 +13,7 @@ from hybridagg.arrays import Floats
 from hybridagg.kernel.equations import Draw
 from hybridagg.kernel.lanes import Lane, Lanes, horner
 from hybridagg.kernel.particles import Particles
-from hybridagg.load.distributions import Choice, Lognormal, Normal, Uniform
+from hybridagg.load.distributions import Lognormal, Normal, Uniform, leaves_of
 from hybridagg.load.system import Distribution, Load
 
 _ONE, _TWO_TO_THE_52 = 0x3FF << 52, 0x433 << 52
@@ -72,26 +71,21 @@ def tabulate(load: Load) -> tuple[dict[Distribution, Draw], Floats]:
     """The distributions of the load's resets as one table, which the kernel reads at run time."""
     draws, table = {}, list[_Piece]()
     for distribution in dict.fromkeys(d for t in load.transitions for d in t.draws.values()):
-        own = list(_pieces(distribution, 0.0, 1.0))
+        own = [_piece(*leaf) for leaf in leaves_of(distribution)]
         kinds = any(piece.normal for piece in own), any(piece.logarithmic for piece in own)
         draws[distribution] = Draw(len(table), len(own), *kinds)
         table += own
     return draws, np.array(table, dtype=float).ravel()
 
 
-def _pieces(given: Distribution, start: float, weight: float) -> Iterator[_Piece]:
-    if isinstance(given, Choice):
-        for item, share in zip(given.items, given.weights, strict=True):
-            yield from _pieces(item, start, weight * share)
-            start += weight * share
-    elif isinstance(given, Uniform):
-        yield _Piece(start, 0.0, 1 / weight, given.low, given.high - given.low)
-    else:
-        law = given.logarithm if isinstance(given, Lognormal) else given
-        assert isinstance(law, Normal)
-        sign, first, last = law.tails()
-        line = first, (last - first) / weight, law.mean, sign * law.deviation
-        yield _Piece(start, *line, 1.0, float(law is not given), *law.within)
+def _piece(start: float, weight: float, given: Distribution) -> _Piece:
+    if isinstance(given, Uniform):
+        return _Piece(start, 0.0, 1 / weight, given.low, given.high - given.low)
+    law = given.logarithm if isinstance(given, Lognormal) else given
+    assert isinstance(law, Normal)
+    sign, first, last = law.tails()
+    line = first, (last - first) / weight, law.mean, sign * law.deviation
+    return _Piece(start, *line, 1.0, float(law is not given), *law.within)
 
 
 def quantile(xp: Lanes, draw: Draw, share: Lane) -> Lane:

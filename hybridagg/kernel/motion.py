@@ -146,10 +146,8 @@ class Motion:
         xp, eq = self._xp, self._eq
         if self.noise:
             step, states = self.noise.increment(p, lanes, span, self._heun)
-            span, effects = (
-                step.span,
-                self._effects([*eq.outputs, eq.total_rate], states, step.span),
-            )
+            span = step.span
+            effects = self._effects([*eq.outputs, eq.total_rate], states, span)
             for name, x in zip(eq.states, states, strict=True):
                 effects[name] = x - horner(xp, self.series(name), span)
             self._trends = {
@@ -212,10 +210,8 @@ class Motion:
         moved = {name: horner(xp, series[name], span) for name in (DWELL, *eq.ramping)}
         for name, x in zip(eq.states, states, strict=True):
             moved[name] = x + _EARLY * (point.value(name) - x)
-        there, effects = (
-            point.but(moved | {node: point.value(node) for node in kept}),
-            dict.fromkeys(formulas, 0.0),
-        )
+        there = point.but(moved | {node: point.value(node) for node in kept})
+        effects = dict.fromkeys(formulas, 0.0)
         names = {state.name for state in eq.states}
         for node in (node for node in effects if Kernel([node]).names & names):
             effect = there.value(node) - horner(xp, self.series(node), span)

@@ -75,6 +75,11 @@ class Particles:
         for row, values in zip(flatten(self), flatten(other), strict=True):
             row[which] = values
 
+    def begin_run(self) -> None:
+        """Set the clocks to 0, and forget what was added up before the run."""
+        for values in (self.time, self.stalls, self.effort, *self.integrals, *self.broken):
+            values[:] = 0
+
     def copy(self) -> Self:
         return self.with_rows(np.array(flatten(self)))
 

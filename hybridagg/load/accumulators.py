@@ -13,26 +13,27 @@ def accumulators(load: Load) -> list[int]:
     triggers = [part for t in load.transitions for part in (t.when, t.rate, t.only_if)]
     while True:
         others = set(range(len(load.states))) - rows
-        formulas = triggers + [formula for row in others for formula in _changes(load, row)]
+        formulas = triggers + [e for row in others for e in _moves(load, row) + _resets(load, row)]
         read = Kernel(part for part in formulas if part is not None).names
         if (unread := {row for row in rows if load.states[row].name not in read}) == rows:
             return sorted(rows)
         rows = unread
 
 
-def _changes(load: Load, row: int) -> list[Expression]:
-    """The formulas that change a state: its flows, its noise and its resets."""
-    moves = [part[row] for mode in load.modes for part in (mode.flow, mode.noise)]
-    return moves + [t.reset[row] for t in load.transitions if row in t.reset]
+def _moves(load: Load, row: int) -> list[Expression]:
+    """A state's flow and noise in each mode."""
+    return [part[row] for mode in load.modes for part in (mode.flow, mode.noise)]
+
+
+def _resets(load: Load, row: int) -> list[Expression]:
+    return [t.reset[row] for t in load.transitions if row in t.reset]
 
 
 def _is_only_added_to(load: Load, row: int) -> bool:
-    state, resets = load.states[row], [t.reset[row] for t in load.transitions if row in t.reset]
-    name = symbol(state.name)
-    moves = [part[row] for mode in load.modes for part in (mode.flow, mode.noise)]
+    state, moves, resets = load.states[row], _moves(load, row), _resets(load, row)
     if state.name in Kernel(moves).names:
         return False
-    if any(derivative(reset, name) is not sympy.S.One for reset in resets):
+    if any(derivative(reset, symbol(state.name)) is not sympy.S.One for reset in resets):
         return False
     # A wall gives a steady distribution to a state that moves both ways.
     is_calm = all(mode.noise[row] is sympy.S.Zero for mode in load.modes)

@@ -1,7 +1,7 @@
 """Distributions, each given by its quantile function so that callers choose how to sample."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,6 +88,18 @@ class Choice:
         for item, start, weight, rows in zip(self.items, starts, self.weights, groups, strict=True):
             values[rows] = item.quantile(np.minimum((shares[rows] - start) / weight, 1.0))
         return values.reshape(np.shape(share))
+
+
+def leaves_of(
+    law: Distribution, start: float = 0.0, width: float = 1.0
+) -> Iterator[tuple[float, float, Distribution]]:
+    """The items of a choice, however nested, each with the start and width of its shares."""
+    if not isinstance(law, Choice):
+        yield start, width, law
+        return
+    for item, weight in zip(law.items, law.weights, strict=True):
+        yield from leaves_of(item, start, width * weight)
+        start += width * weight
 
 
 def is_distribution(value: Any) -> bool:

@@ -143,8 +143,8 @@ def _member_of_particles(placed: Placement, scenario: Scenario) -> _Member:
     """As many particles as the population needs by itself. Buses that sense apart share them."""
     found = estimate(scenario, for_stepper=True)
     restart = partial(WeightedStepper, scenario, found.requests, pace=found.pace)
-    solution, stepper = Solution(scenario, PARTICLES, {}, {}, details(found)), restart()
-    solution = replace(solution, estimated_error=found.stated_error)
+    solution = Solution(scenario, PARTICLES, {}, {}, details(found), None, found.stated_error)
+    stepper = restart()
     if not placed.senses:
         alone = record(placed, scenario, stepper)
         return _Member(alone, alone, replace(solution, restart=restart))

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from hybridagg.kernel.program import make_program
-from hybridagg.particles.ensemble import Ensemble
+from hybridagg.particles.ensemble import Ensemble, ramping_inputs
 from hybridagg.particles.schedule import segments
 from hybridagg.scenario.history import history
 from hybridagg.scenario.scenario import Scenario
@@ -15,14 +15,11 @@ def carry_in(scenario: Scenario, ensemble: Ensemble) -> Ensemble:
     if not (early := ensemble.particles.time < -INSTANT).any():
         return ensemble
     past, program = history(scenario), ensemble.program
-    ramping = [name for name, s in past.inputs.items() if s.linear and s.slopes.any()]
-    program = make_program(program.load, ramping, program.tolerance)
+    program = make_program(program.load, ramping_inputs(past), program.tolerance)
     carried = replace(ensemble.take(early), program=program)
     table = segments(past)[:-1]  # The last segment is the instant of the start itself.
     table[:, :2] -= past.duration
     carried.run(table)
-    p = carried.particles
-    for values in (p.time, p.stalls, p.effort, *p.integrals, *p.broken):
-        values[:] = 0
-    ensemble.particles.put(early, p)
+    carried.particles.begin_run()
+    ensemble.particles.put(early, carried.particles)
     return ensemble

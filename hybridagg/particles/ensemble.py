@@ -172,5 +172,9 @@ def _program(scenario: Scenario, parameters: Mapping[str, Values], tolerance: fl
                 f"{transition.place}.{transition.dwell_key}",
             )
         transitions.append(transition if dwell.any() else replace(transition, min_dwell=ZERO))
-    ramping = [name for name, s in scenario.inputs.items() if s.linear and s.slopes.any()]
-    return make_program(replace(load, transitions=tuple(transitions)), ramping, tolerance)
+    load = replace(load, transitions=tuple(transitions))
+    return make_program(load, ramping_inputs(scenario), tolerance)
+
+
+def ramping_inputs(scenario: Scenario) -> list[str]:
+    return [name for name, s in scenario.inputs.items() if s.linear and s.slopes.any()]

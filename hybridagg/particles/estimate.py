@@ -7,7 +7,7 @@ import numpy as np
 
 from hybridagg.arrays import Floats
 from hybridagg.particles import columns, rare
-from hybridagg.particles.ensemble import Ensemble, Pace
+from hybridagg.particles.ensemble import USUAL_PACE, Ensemble, Pace
 from hybridagg.particles.sampling import leaves_to_chance
 from hybridagg.particles.schedule import Run
 from hybridagg.particles.strata import unsampled_share
@@ -29,7 +29,7 @@ class Estimate:
     """
 
     scenario: Scenario
-    pace: Pace = field(default_factory=Pace)
+    pace: Pace = USUAL_PACE
     requests: list[int] = field(default_factory=list)
     """The size that was asked of each batch, from which it can be drawn again."""
     particles: int = 0
@@ -91,7 +91,7 @@ class Estimate:
         return np.append(rows[0], areas[0]), np.append(rows[1], areas[1])
 
     def _unseen_share(self, ensemble: Ensemble) -> float:
-        load, size = self.scenario.load, float(abs(self._mean[:-1]).mean())
+        load, size = self.scenario.load, self._size
         modes = np.asarray(self._sums)[:, len(load.outputs) :][:, : len(load.modes)]
         units = modes.sum(axis=0).max(axis=1) / self.particles
         outputs = rare.mode_outputs(self.scenario, ensemble)
@@ -106,11 +106,15 @@ class Estimate:
         laws = {law for t in load.transitions for law in t.draws.values()}
         return min(max([doubt / size, *(unsampled_share(law, self.particles) for law in laws)]), 1)
 
+    @property
+    def _size(self) -> float:
+        """The main column's mean size over the rows."""
+        return float(abs(self._mean[:-1]).mean())
+
     def _relative(self, squares: Floats) -> float:
         """Squared errors of a series as one share."""
         rows, whole = max(squares[:-1].mean(), 0), max(squares[-1], 0)
-        size = float(abs(self._mean[:-1]).mean())
-        sizes = size, max(size, abs(self._mean[-1]))
+        sizes = self._size, max(self._size, abs(self._mean[-1]))
         pairs = zip((rows, whole), sizes, strict=True)
         return max((math.sqrt(square) / size for square, size in pairs if size), default=0.0)
 

@@ -1,7 +1,5 @@
 """Rare transitions: a stratum for the first firing, and the error from modes that few reach."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from hybridagg.arrays import Floats
@@ -9,7 +7,7 @@ from hybridagg.kernel.lanes import Lanes
 from hybridagg.kernel.particles import GROUPS
 from hybridagg.kernel.point import Point
 from hybridagg.load import nodes
-from hybridagg.load.system import symbol
+from hybridagg.load.system import Expression, Load, symbol
 from hybridagg.particles.ensemble import Ensemble, join
 from hybridagg.particles.schedule import play, some_inputs
 from hybridagg.results.scores import main_column
@@ -37,7 +35,7 @@ def split_by_hazard(scenario: Scenario, ensemble: Ensemble, rng: np.random.Gener
     play(scenario, pilot)
     if not 0 < (hazard := abs(pilot.particles.hazard + 1).max()) < RARE_HAZARD:
         return ensemble
-    twin, chance = replace(ensemble.copy(), on_cycles=False), -np.expm1(-2 * hazard)
+    twin, chance = ensemble.copy(), -np.expm1(-2 * hazard)
     twin.seed(rng)
     p, q = ensemble.particles, twin.particles
     for own in (np.flatnonzero(q.group == group) for group in range(GROUPS)):
@@ -55,12 +53,18 @@ def visitors(ensemble: Ensemble) -> Floats:
     return np.bincount(modes, minlength=len(load.modes)).astype(float)
 
 
+def _main_formulas(load: Load) -> list[Expression]:
+    """The main column's expression in each mode. There are none if it is not an output."""
+    if (name := main_column(load)) not in load.outputs:
+        return []
+    return [mode.outputs[load.outputs.index(name)] for mode in load.modes]
+
+
 def mode_outputs(scenario: Scenario, ensemble: Ensemble) -> Floats:
     """The main column of a typical unit, were it in each mode: of shape (modes, instants)."""
     load, sample = scenario.load, ensemble.spread()
-    if main_column(load) not in load.outputs or not len(sample):
+    if not ((formulas := _main_formulas(load)) and len(sample)):
         return np.eye(len(load.modes), 1)
-    formulas = [mode.outputs[load.outputs.index(main_column(load))] for mode in load.modes]
     values = np.nan_to_num([sample.evaluate(formulas, u) for u in some_inputs(scenario)], posinf=0)
     return np.asarray(np.average(values, axis=2, weights=sample.particles.weight + 1e-300).T)
 
@@ -72,15 +76,9 @@ def jump_counts(scenario: Scenario, ensemble: Ensemble) -> Floats:
     It has the particles for which the condition holds, those for which it does not, and their
     number times what the output would change by if every unit changed sides.
     """
-    load, p = scenario.load, ensemble.particles
-    if main_column(load) not in load.outputs:
-        return np.zeros((0, 3))
-    formulas = [mode.outputs[load.outputs.index(main_column(load))] for mode in load.modes]
+    formulas, p, counts = _main_formulas(scenario.load), ensemble.particles, []
     known = ensemble.values(scenario.inputs_at(scenario.duration))
-    point, counts = (
-        Point(Lanes({}, len(p)), {symbol(n): np.float64(v) for n, v in known.items()}, {}),
-        [],
-    )
+    point = Point(Lanes({}, len(p)), {symbol(n): np.float64(v) for n, v in known.items()}, {})
     pairs = (pair for node in nodes.walk(formulas) if node.is_Piecewise for pair in node.args)
     for when in dict.fromkeys(pair.cond for pair in pairs):
         if np.ndim(holds := point.value(when)):

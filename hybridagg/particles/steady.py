@@ -71,8 +71,7 @@ def steady_start(
     p = ensemble.particles
     for row in units.program.accumulators:
         p.states[row][:] = typical.states[row][rows]
-    for values in (p.time, p.stalls, p.effort, *p.integrals, *p.broken):
-        values[:] = 0
+    p.begin_run()
     p.last[:] = NONE
     return replace(ensemble, on_cycles=not restless.any())
 

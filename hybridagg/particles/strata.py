@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hybridagg.arrays import Floats, Values
-from hybridagg.load.distributions import Choice, Uniform
+from hybridagg.load.distributions import Uniform, leaves_of
 from hybridagg.load.system import Distribution
 from hybridagg.scenario.sampling import even_shares
 
@@ -71,22 +71,10 @@ def unsampled_share(law: Distribution, size: int) -> float:
     """The share of a law's mean size that lies where `size` random draws are unlikely to reach."""
     edges = 2.0 ** -np.arange(0, 40, 0.25)
     whole = beyond = 0.0
-    for _, width, leaf in _leaves(law, 0.0, 1.0):
+    for _, width, leaf in leaves_of(law):
         parts = -width * np.diff(edges) * abs(leaf.quantile(1 - np.sqrt(edges[1:] * edges[:-1])))
         whole, beyond = whole + parts.sum(), beyond + parts[size * width * edges[1:] < 1].sum()
     return float(beyond / whole) if 0 < whole < np.inf else 0.0
-
-
-def _leaves(
-    law: Distribution, start: float, width: float
-) -> Iterator[tuple[float, float, Distribution]]:
-    """The items of a choice, however nested, each with the start and width of its shares."""
-    if not isinstance(law, Choice):
-        yield start, width, law
-        return
-    for item, weight in zip(law.items, law.weights, strict=True):
-        yield from _leaves(item, start, width * weight)
-        start += width * weight
 
 
 def _along(probe: Probe, dimension: int, axis: int) -> Callable[[Floats], Floats]:
@@ -104,7 +92,7 @@ def _along(probe: Probe, dimension: int, axis: int) -> Callable[[Floats], Floats
 @np.errstate(all="ignore")
 def _rare_spans(law: Distribution, at: Callable[[Floats], Floats]) -> Iterator[tuple[float, Span]]:
     """Each stretch of a share that needs a stratum, with the most that it adds to some mean."""
-    leaves = list(_leaves(law, 0.0, 1.0))
+    leaves = list(leaves_of(law))
     middles = [start + width / 2 for start, width, _ in leaves]
     # Per leaf, the edges of the bands of its lower and its upper tail.
     edges = np.array([start + w * np.array([_DEPTHS, 1 - _DEPTHS]) for start, w, _ in leaves])

@@ -14,14 +14,18 @@ class Recipe:
     """By name, in order. A kernel may read the earlier names, and whatever is known beforehand."""
 
     @property
+    def _draws(self) -> dict[str, Distribution]:
+        return {n: step for n, step in self.steps.items() if not isinstance(step, float | Kernel)}
+
+    @property
     def drawn(self) -> list[str]:
         """The names that each take one row of uniform shares."""
-        return [name for name, step in self.steps.items() if not isinstance(step, float | Kernel)]
+        return list(self._draws)
 
     @property
     def laws(self) -> list[Distribution]:
         """Those of the names that are drawn."""
-        return [step for step in self.steps.values() if not isinstance(step, float | Kernel)]
+        return list(self._draws.values())
 
     @property
     def random(self) -> set[str]:
